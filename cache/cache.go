@@ -1,0 +1,252 @@
+// Package cache is a least-recently-used cache with a budget in bytes.
+// Callers who miss on the same key share one load, and a long scan can be kept
+// from evicting everything else (see [Cache.BeginScan]).
+//
+// Cached values are shared between goroutines and must not be modified.
+package cache
+
+import (
+	"container/list"
+	"context"
+	"errors"
+	"sync"
+	"time"
+)
+
+const (
+	// entryOverhead covers the map slot, list element and key of one entry.
+	entryOverhead = 256
+
+	// A value above half the budget cannot share the cache with its readers'
+	// other blocks, yet loading it again for each read would be quadratic. A few
+	// are kept while in use, and together count as half the budget.
+	maxOversize  = 4
+	oversizeIdle = 5 * time.Second
+)
+
+// Key names one value: Owner is what it was made from, Index which piece it is.
+// All values under one Owner must have the same type.
+type Key struct {
+	Owner string
+	Index int64
+}
+
+// Stats is a snapshot of a cache's use.
+type Stats struct {
+	Budget int64 `json:"budget"`
+	Used   int64 `json:"used"`
+	Hits   int64 `json:"hits"`
+	Misses int64 `json:"misses"`
+}
+
+// Cache is safe for concurrent use.
+type Cache struct {
+	budget int64
+
+	mu                      sync.Mutex
+	entries                 map[Key]*list.Element
+	loading                 map[Key]*flight
+	main, scanned, oversize segment
+	scanRoom                int64
+	hits, misses            int64
+	sweeping                bool
+}
+
+type segment struct {
+	order list.List // of *entry, most recently used first
+	bytes int64
+}
+
+type entry struct {
+	key     Key
+	value   any
+	bytes   int64
+	segment *segment
+	touched bool // since the last sweep of oversize entries
+}
+
+type flight struct {
+	done      chan struct{}
+	value     any
+	err       error
+	abandoned bool // the loader was cancelled or panicked, so a waiter takes over
+}
+
+// New returns an empty cache that holds up to budget bytes.
+func New(budget int64) *Cache {
+	return &Cache{budget: budget, entries: map[Key]*list.Element{}, loading: map[Key]*flight{}}
+}
+
+// Budget returns the limit given to [New].
+func (c *Cache) Budget() int64 { return c.budget }
+
+// Stats reports current use.
+func (c *Cache) Stats() Stats {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return Stats{Budget: c.budget, Used: c.main.bytes + c.scanned.bytes + c.oversize.bytes, Hits: c.hits, Misses: c.misses}
+}
+
+// Get returns the value under key. On a miss one caller runs load, which returns
+// the value and the bytes it holds, and the others wait for it. Errors are not
+// cached, and one caller's cancellation is never handed to another.
+func Get[V any](ctx context.Context, c *Cache, key Key, load func(context.Context) (V, int64, error)) (V, error) {
+	var none V
+	for {
+		value, f, leader := c.findOrJoin(key, inScan(ctx))
+		if f == nil {
+			return value.(V), nil
+		}
+		if leader {
+			return lead(ctx, c, key, f, load)
+		}
+		select {
+		case <-ctx.Done():
+			return none, ctx.Err()
+		case <-f.done:
+		}
+		if f.abandoned {
+			continue
+		}
+		if f.err != nil {
+			return none, f.err
+		}
+		return f.value.(V), nil
+	}
+}
+
+// Peek returns the value under key if it is cached, without waiting for a load.
+func Peek[V any](ctx context.Context, c *Cache, key Key) (V, bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if e := c.touch(key, inScan(ctx)); e != nil {
+		return e.value.(V), true
+	}
+	var none V
+	return none, false
+}
+
+// Put stores a value that holds the given number of bytes, replacing any under key.
+func Put[V any](ctx context.Context, c *Cache, key Key, value V, bytes int64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.insert(key, value, bytes, inScan(ctx))
+}
+
+func (c *Cache) findOrJoin(key Key, scanning bool) (value any, f *flight, leader bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if e := c.touch(key, scanning); e != nil {
+		return e.value, nil, false
+	}
+	if f = c.loading[key]; f != nil {
+		c.hits++
+		return nil, f, false
+	}
+	c.misses++
+	f = &flight{done: make(chan struct{}), abandoned: true}
+	c.loading[key] = f
+	return nil, f, true
+}
+
+func lead[V any](ctx context.Context, c *Cache, key Key, f *flight, load func(context.Context) (V, int64, error)) (V, error) {
+	var bytes int64
+	defer func() {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		delete(c.loading, key)
+		if !f.abandoned && f.err == nil {
+			c.insert(key, f.value, bytes, inScan(ctx))
+		}
+		close(f.done)
+	}()
+	value, bytes, err := load(ctx)
+	f.value, f.err = value, err
+	f.abandoned = errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded)
+	return value, err
+}
+
+func (c *Cache) touch(key Key, scanning bool) *entry {
+	element := c.entries[key]
+	if element == nil {
+		return nil
+	}
+	c.hits++
+	e := element.Value.(*entry)
+	e.touched = true
+	if e.segment == &c.scanned && !scanning {
+		c.remove(element)
+		c.link(e, &c.main)
+	} else {
+		e.segment.order.MoveToFront(element)
+	}
+	return e
+}
+
+func (c *Cache) insert(key Key, value any, bytes int64, scanning bool) {
+	if old := c.entries[key]; old != nil {
+		c.remove(old)
+	}
+	e := &entry{key: key, value: value, bytes: bytes + entryOverhead, touched: true}
+	switch {
+	case e.bytes > c.budget/2:
+		c.link(e, &c.oversize)
+		c.sweepLater()
+	case scanning && e.bytes <= c.scanLimit()/2:
+		c.link(e, &c.scanned)
+	default:
+		c.link(e, &c.main)
+	}
+	c.evict()
+}
+
+func (c *Cache) evict() {
+	for c.oversize.order.Len() > maxOversize {
+		c.remove(c.oversize.order.Back())
+	}
+	room := c.budget - min(c.oversize.bytes, c.budget/2)
+	for c.scanned.bytes > c.scanLimit() {
+		c.remove(c.scanned.order.Back())
+	}
+	for c.main.bytes+c.scanned.bytes > room {
+		if c.main.bytes > 0 && c.scanned.bytes <= room/4*3 {
+			c.remove(c.main.order.Back())
+		} else {
+			c.remove(c.scanned.order.Back())
+		}
+	}
+}
+
+func (c *Cache) link(e *entry, to *segment) {
+	e.segment = to
+	to.bytes += e.bytes
+	c.entries[e.key] = to.order.PushFront(e)
+}
+
+func (c *Cache) remove(element *list.Element) {
+	e := element.Value.(*entry)
+	e.segment.order.Remove(element)
+	e.segment.bytes -= e.bytes
+	delete(c.entries, e.key)
+}
+
+// sweepLater drops oversize entries once they fall out of use.
+func (c *Cache) sweepLater() {
+	if c.sweeping || c.oversize.bytes == 0 {
+		return
+	}
+	c.sweeping = true
+	time.AfterFunc(oversizeIdle, func() {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		for element := c.oversize.order.Front(); element != nil; {
+			next, e := element.Next(), element.Value.(*entry)
+			if !e.touched {
+				c.remove(element)
+			}
+			e.touched, element = false, next
+		}
+		c.sweeping = false
+		c.sweepLater()
+	})
+}

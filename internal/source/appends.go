@@ -1,0 +1,127 @@
+package source
+
+import (
+	"hash/crc32"
+	"os"
+	"sync"
+	"time"
+)
+
+// The system does not say whether a file that grew was appended to or written
+// again, so checksums taken beforehand decide. Samples tell the two apart in
+// general. A file that is being written is in the page cache anyway, so there
+// every piece is summed, and each later read is checked against its pieces.
+const (
+	pieceBytes   = 8 << 10
+	samplePieces = 16
+	// liveFor is how long after its last change a file counts as being written.
+	liveFor = 10 * time.Minute
+)
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+// Span is a range of a file's bytes.
+type Span struct{ Start, End int64 }
+
+type appendGuard struct {
+	volatile []Span
+
+	mu       sync.Mutex
+	samples  map[int64]uint32 // by piece
+	all      []uint32
+	verified Info // the latest state in which the samples held
+}
+
+// AllowAppends lets reads of the first Size bytes go on after the file has grown.
+// volatile lists bytes that an append may rewrite, such as a count in the header.
+// Call it before the first ReadAt.
+func (f *File) AllowAppends(volatile ...Span) {
+	guard := &appendGuard{volatile: volatile}
+	// Other files wait for Pin, so that a listing does not seek all over them.
+	if f.appends.CompareAndSwap(nil, guard) && time.Since(f.ChangeTime()) < 10*time.Second {
+		guard.record(f, false)
+	}
+}
+
+// record takes the checksums that are missing. If it fails, an append is a change like any other.
+func (g *appendGuard) record(f *File, everyPiece bool) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.samples != nil && (!everyPiece || g.all != nil) {
+		return
+	}
+	_ = f.host.descriptors.use(f.Info, func(file *os.File) error {
+		pieces := (f.Size + pieceBytes - 1) / pieceBytes
+		samples, all := g.samples, g.all
+		buffer := make([]byte, min(f.Size, 32*pieceBytes))
+		if samples == nil {
+			samples = map[int64]uint32{}
+			for i, count := int64(0), min(pieces, samplePieces); i < count; i++ {
+				piece := i * (pieces - 1) / max(count-1, 1)
+				if err := g.sum(f, file, buffer, piece, piece+1, func(_ int64, sum uint32) { samples[piece] = sum }); err != nil {
+					return err
+				}
+			}
+		}
+		if everyPiece {
+			all = make([]uint32, pieces)
+			if err := g.sum(f, file, buffer, 0, pieces, func(piece int64, sum uint32) { all[piece] = sum }); err != nil {
+				return err
+			}
+		}
+		now, err := Fstat(int(file.Fd()))
+		// A busy file may have grown in the moment since it was opened.
+		if err == nil && (now.sameVersion(f.Info) || now.Size > f.Size && time.Since(f.ChangeTime()) < 10*time.Second) {
+			g.samples, g.all = samples, all
+		}
+		return err
+	})
+}
+
+// verify checks that a file which has grown still holds the bytes just read from it.
+func (g *appendGuard) verify(f *File, file *os.File, now Info, offset, length int64) error {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	intact := g.samples != nil
+	buffer := make([]byte, 4*pieceBytes)
+	if !now.sameVersion(g.verified) {
+		for piece, want := range g.samples {
+			if err := g.sum(f, file, buffer, piece, piece+1, func(_ int64, sum uint32) { intact = intact && sum == want }); err != nil {
+				return err
+			}
+		}
+	}
+	if g.all != nil {
+		first, end := offset/pieceBytes, (offset+length+pieceBytes-1)/pieceBytes
+		if err := g.sum(f, file, buffer, first, end, func(piece int64, sum uint32) { intact = intact && sum == g.all[piece] }); err != nil {
+			return err
+		}
+	}
+	if !intact {
+		g.samples, g.all = nil, nil
+		f.appends.Store(nil)
+		return Changed(f.Path)
+	}
+	g.verified = now
+	return nil
+}
+
+// sum reports the checksum of each piece from first up to end, with volatile bytes taken as zero.
+func (g *appendGuard) sum(f *File, file *os.File, buffer []byte, first, end int64, report func(piece int64, sum uint32)) error {
+	for start, stop := first*pieceBytes, min(end*pieceBytes, f.Size); start < stop; start += int64(len(buffer)) {
+		data := buffer[:min(int64(len(buffer)), stop-start)]
+		// Not counted in BytesRead, which is what decoders asked for.
+		if n, _ := file.ReadAt(data, start); n < len(data) {
+			return Changed(f.Path)
+		}
+		for _, span := range g.volatile {
+			if from, to := max(span.Start-start, 0), min(span.End-start, int64(len(data))); from < to {
+				clear(data[from:to])
+			}
+		}
+		for at := 0; at < len(data); at += pieceBytes {
+			report((start+int64(at))/pieceBytes, crc32.Checksum(data[at:min(at+pieceBytes, len(data))], castagnoli))
+		}
+	}
+	return nil
+}

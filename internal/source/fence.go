@@ -1,0 +1,127 @@
+package source
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
+
+// maxLinks is how many symbolic links Linux follows in one path.
+const maxLinks = 40
+
+var (
+	// ErrOutside means that a path leads out of SRC while that is not allowed.
+	ErrOutside = fmt.Errorf("leads out of SRC, which --allow-other refuses without --follow-outside (%w)", fs.ErrPermission)
+	// ErrIntoMount means that a path leads into the tree's own mount.
+	ErrIntoMount = errors.New("leads into this mount")
+)
+
+// Fence says where paths may lead. Its own paths have no symbolic links in them.
+type Fence struct {
+	// MountPoint, if set, is never looked at: the daemon would wait for itself.
+	MountPoint string
+	// Roots, if set, are the only files and directories that paths may end in.
+	Roots []string
+}
+
+// Within reports whether a clean absolute path is dir or lies under it.
+func Within(path, dir string) bool {
+	rest, found := strings.CutPrefix(path, strings.TrimSuffix(dir, "/"))
+	return found && (rest == "" || rest[0] == '/')
+}
+
+// Resolve follows an absolute path one name at a time, so that it can stop at the fence.
+func (f Fence) Resolve(path string) (Info, error) {
+	return (&resolver{fence: f}).resolve(path)
+}
+
+// resolver remembers the directories it has passed, so that each further file
+// in one of them costs a single lstat.
+type resolver struct {
+	fence Fence
+	dirs  map[string]string
+}
+
+func (r *resolver) resolve(path string) (Info, error) {
+	links := maxLinks
+	info, err := r.follow(path, &links)
+	if err == nil && r.fence.Roots != nil &&
+		!slices.ContainsFunc(r.fence.Roots, func(root string) bool { return Within(info.Real, root) }) {
+		return Info{}, ErrOutside
+	}
+	return info, err
+}
+
+func (r *resolver) follow(path string, links *int) (Info, error) {
+	dir, name := filepath.Split(strings.TrimRight(path, "/"))
+	if dir == "" {
+		return Lstat("/")
+	}
+	realDir, known := r.dirs[dir]
+	if !known {
+		parent, err := r.follow(dir, links)
+		if err != nil {
+			return Info{}, err
+		}
+		if !parent.Mode.IsDir() {
+			return Info{}, unix.ENOTDIR
+		}
+		if r.dirs == nil {
+			r.dirs = map[string]string{}
+		}
+		realDir, r.dirs[dir] = parent.Real, parent.Real
+	}
+	realPath := filepath.Join(realDir, name)
+	if realPath == r.fence.MountPoint {
+		return Info{}, ErrIntoMount
+	}
+	info, err := Lstat(realPath)
+	if err != nil || info.Mode&fs.ModeSymlink == 0 {
+		return info, err
+	}
+	if *links--; *links < 0 {
+		return Info{}, unix.ELOOP
+	}
+	target, err := os.Readlink(realPath)
+	if err != nil {
+		return Info{}, errors.Unwrap(err)
+	}
+	if !filepath.IsAbs(target) {
+		// Not Join, which would apply ".." before the links ahead of it are followed.
+		target = realDir + "/" + target
+	}
+	return r.follow(target, links)
+}
+
+// OpenResolved opens what Resolve described, or fails if another file has taken its place.
+func OpenResolved(info Info) (*os.File, error) {
+	var fd int
+	// O_NONBLOCK, because a FIFO put there meanwhile would otherwise hang the open.
+	err := retry(func() (err error) {
+		fd, err = openNoLinks(info.Real, unix.O_RDONLY|unix.O_CLOEXEC|unix.O_NOFOLLOW|unix.O_NONBLOCK|unix.O_NOCTTY)
+		return err
+	})
+	if errors.Is(err, unix.ENOENT) || errors.Is(err, unix.ENOTDIR) || errors.Is(err, unix.ELOOP) {
+		return nil, Changed(info.Real)
+	}
+	if err != nil {
+		return nil, err
+	}
+	now, err := Fstat(fd)
+	if err == nil && (!now.SameFile(info) || now.Mode.Type() != info.Mode.Type()) {
+		err = Changed(info.Real)
+	}
+	if err == nil {
+		err = unix.SetNonblock(fd, false)
+	}
+	if err != nil {
+		return nil, errors.Join(err, unix.Close(fd))
+	}
+	return os.NewFile(uintptr(fd), info.Real), nil
+}

@@ -1,0 +1,73 @@
+package source
+
+import (
+	"encoding/binary"
+	"errors"
+	"io"
+	"os"
+	"sync/atomic"
+
+	"github.com/fmtfs/fmtfs/decode"
+)
+
+// File is one version of a regular file. It is safe for concurrent use.
+type File struct {
+	// Path is as it was given to [Files.Open].
+	Path string
+	Info
+
+	host    *Host
+	appends atomic.Pointer[appendGuard]
+}
+
+// Key returns a cache owner for what is derived from this version of the file.
+// Sources that use the same file get the same key.
+func (f *File) Key(purpose string) string {
+	key := binary.LittleEndian.AppendUint64(make([]byte, 0, 64), f.device)
+	return string(append(f.appendIdentity(key), purpose...))
+}
+
+// ReadAt fills p from the version that was opened. Reading past Size is
+// [decode.ErrDamaged]; a file that has changed since is [decode.ErrChanged].
+func (f *File) ReadAt(p []byte, offset int64) error {
+	if offset < 0 || int64(len(p)) > f.Size-offset {
+		return f.Damaged(offset, "%d bytes run past the end of the file (%d bytes)", len(p), f.Size)
+	}
+	return systemError(f.Path, f.host.descriptors.use(f.Info, func(file *os.File) error {
+		if err := f.fill(file, p, offset); err != nil {
+			return err
+		}
+		// After the read, because a write moves the ctime before it moves the bytes.
+		now, err := Fstat(int(file.Fd()))
+		if err != nil || now.sameVersion(f.Info) {
+			return err
+		}
+		if guard := f.appends.Load(); guard != nil && now.Size > f.Size {
+			return guard.verify(f, file, now, offset, int64(len(p)))
+		}
+		return Changed(f.Path)
+	}))
+}
+
+// Peek fills p with whatever the file holds now, and reports whether it could.
+// It is for recognising a file, which must work while the file is being written.
+func (f *File) Peek(p []byte, offset int64) bool {
+	if offset < 0 || int64(len(p)) > f.Size-offset {
+		return false
+	}
+	return f.host.descriptors.use(f.Info, func(file *os.File) error { return f.fill(file, p, offset) }) == nil
+}
+
+// Damaged returns a [decode.ErrDamaged] at an offset of the file.
+func (f *File) Damaged(offset int64, format string, args ...any) error {
+	return Fail(decode.ErrDamaged, f.Path, Offset(offset), format, args...)
+}
+
+func (f *File) fill(file *os.File, p []byte, offset int64) error {
+	n, err := file.ReadAt(p, offset)
+	f.host.BytesRead.Add(int64(n))
+	if errors.Is(err, io.EOF) {
+		return Changed(f.Path)
+	}
+	return err
+}

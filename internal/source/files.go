@@ -1,0 +1,210 @@
+package source
+
+import (
+	"errors"
+	"io/fs"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/fmtfs/fmtfs/decode"
+)
+
+const (
+	// Before Linux 6.13, two writes within one clock tick get the same ctime.
+	// Waiting out the tick before reading makes every later write visible.
+	clockTick   = 10 * time.Millisecond
+	maxSettling = 3
+
+	retryPassingErrorAfter = time.Second
+)
+
+// Files reads the disk for one version of a source, and remembers what it saw.
+// Asking twice about a path gives the same answer. It is safe for concurrent use.
+// Paths must be absolute.
+type Files struct {
+	*Host
+	version *version
+	column  int
+}
+
+const everyColumn = -1
+
+type version struct {
+	parent *version
+	began  time.Time
+	// generation moves whenever a column comes to depend on another path.
+	generation   atomic.Int64
+	confidential atomic.Bool
+
+	mu       sync.Mutex
+	resolver resolver
+	paths    map[string]*sighting
+	used     map[int]map[*sighting]bool // by column; true if first used after Seal
+	listings []*listing
+	sealed   bool
+	settling int
+	expires  time.Time
+}
+
+// sighting is what a path led to, which may be nothing.
+type sighting struct {
+	path string
+	info Info
+	err  error
+	file *File // set by Open
+}
+
+type listing struct {
+	path  string
+	keep  func(name string) bool
+	names []string
+	info  Info // of the directory when names was last found to hold
+	late  bool
+}
+
+// NewFiles begins a version.
+func (h *Host) NewFiles() *Files {
+	return &Files{Host: h, column: everyColumn, version: &version{
+		began: time.Now(), resolver: resolver{fence: h.Fence},
+		paths: map[string]*sighting{}, used: map[int]map[*sighting]bool{},
+	}}
+}
+
+// Fork begins a version that also depends on everything f does.
+func (f *Files) Fork() *Files {
+	fork := f.NewFiles()
+	fork.version.parent = f.version
+	return fork
+}
+
+// Column returns a Files for what only the table's column i depends on, so that
+// its permissions and changes leave the other columns' views alone.
+func (f *Files) Column(i int) *Files { return &Files{Host: f.Host, version: f.version, column: i} }
+
+// Stat describes a path. If nothing is there the error is [fs.ErrNotExist], and
+// the source changes when something appears.
+func (f *Files) Stat(path string) (Info, error) {
+	f.version.mu.Lock()
+	defer f.version.mu.Unlock()
+	s := f.look(path)
+	return s.info, s.err
+}
+
+// Open returns the regular file at path.
+func (f *Files) Open(path string) (*File, error) {
+	v := f.version
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	s := f.look(path)
+	if s.err != nil {
+		return nil, s.err
+	}
+	if !s.info.Mode.IsRegular() {
+		return nil, Fail(decode.ErrUnsupported, path, "", "is not a regular file")
+	}
+	if s.file == nil {
+		s.file = &File{Path: path, Info: s.info, host: f.Host}
+		v.settle(s.info)
+	}
+	return s.file, nil
+}
+
+// List returns the sorted names in a directory that keep accepts, or all if it
+// is nil. The source changes only when those names do. Do not modify the result.
+func (f *Files) List(path string, keep func(name string) bool) ([]string, error) {
+	v := f.version
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	s := f.look(path)
+	if s.err != nil {
+		return nil, s.err
+	}
+	names, err := readNames(s.info, keep)
+	if err != nil {
+		v.noteFailure(err)
+		return nil, systemError(path, err)
+	}
+	v.listings = append(v.listings, &listing{path: path, keep: keep, names: names, info: settled(s.info), late: v.sealed})
+	return names, nil
+}
+
+// ExpireAt ends the version at t even if no file changes, for a result that depends on the clock.
+func (f *Files) ExpireAt(t time.Time) {
+	f.version.mu.Lock()
+	defer f.version.mu.Unlock()
+	f.version.expireAt(t)
+}
+
+// MarkConfidential says that the source was decrypted, so that nothing derived from it is stored.
+func (f *Files) MarkConfidential() { f.version.confidential.Store(true) }
+
+func (f *Files) look(path string) *sighting {
+	v := f.version
+	s := v.paths[path]
+	if s == nil {
+		info, err := v.resolver.resolve(path)
+		v.noteFailure(err)
+		// A file first seen long after the others may be of a later version than they are.
+		// A ctime in the future says only that a file server's clock is ahead.
+		if changed := info.ChangeTime(); v.sealed && err == nil && !info.Mode.IsDir() &&
+			changed.After(v.began) && changed.Before(time.Now()) {
+			err = Changed(path)
+			v.expireAt(time.Now())
+		}
+		s = &sighting{path: path, info: info, err: systemError(path, err)}
+		v.paths[path] = s
+	}
+	if _, used := v.used[f.column][s]; !used {
+		if v.used[f.column] == nil {
+			v.used[f.column] = map[*sighting]bool{}
+		}
+		v.used[f.column][s] = v.sealed
+		v.generation.Add(1)
+	}
+	return s
+}
+
+func (v *version) settle(info Info) {
+	if wait := clockTick - time.Since(info.ChangeTime()); wait > 0 && wait <= clockTick && v.settling < maxSettling {
+		v.settling++
+		time.Sleep(wait)
+	}
+}
+
+// settled returns info, or nothing if the directory could still change unnoticed within the tick.
+func settled(info Info) Info {
+	if time.Since(info.ChangeTime()) < clockTick {
+		return Info{}
+	}
+	return info
+}
+
+func (v *version) noteFailure(err error) {
+	if passing(err) {
+		v.expireAt(time.Now().Add(retryPassingErrorAfter))
+	}
+}
+
+func (v *version) expireAt(t time.Time) {
+	if v.expires.IsZero() || t.Before(v.expires) {
+		v.expires = t
+	}
+}
+
+func readNames(dir Info, keep func(string) bool) ([]string, error) {
+	if !dir.Mode.IsDir() {
+		return nil, fs.ErrNotExist
+	}
+	file, err := OpenResolved(dir)
+	if err != nil {
+		return nil, err
+	}
+	names, err := file.Readdirnames(0)
+	if keep != nil {
+		names = slices.Clone(slices.DeleteFunc(names, func(name string) bool { return !keep(name) }))
+	}
+	slices.Sort(names)
+	return names, errors.Join(err, file.Close())
+}

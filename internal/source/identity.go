@@ -1,0 +1,246 @@
+package source
+
+import (
+	"bytes"
+	"cmp"
+	"crypto/sha256"
+	"errors"
+	"io/fs"
+	"maps"
+	"slices"
+	"time"
+)
+
+// This file is the tree's side of a Files; formats have no use for it. On the
+// Files of a column, each method covers that column's paths and the shared ones.
+// Otherwise it covers all.
+
+const (
+	maxPinnedFiles = 256
+	maxSummedBytes = 64 << 20
+)
+
+// Dependency is a path that a source turned out to need only once it was read.
+type Dependency struct {
+	Path     string
+	Identity []byte
+}
+
+// Seal ends the opening of a source. Paths used from now on are late.
+func (f *Files) Seal() {
+	f.version.mu.Lock()
+	defer f.version.mu.Unlock()
+	f.version.sealed = true
+}
+
+// Current looks at the disk again, and reports whether the whole version still holds.
+func (f *Files) Current() bool {
+	fresh := resolver{fence: f.Fence}
+	for v := f.version; v != nil; v = v.parent {
+		if !v.current(&fresh) {
+			return false
+		}
+	}
+	return true
+}
+
+func (v *version) current(fresh *resolver) bool {
+	v.mu.Lock()
+	sightings, listings, expires := slices.Collect(maps.Values(v.paths)), slices.Clone(v.listings), v.expires
+	v.mu.Unlock()
+	if !expires.IsZero() && !time.Now().Before(expires) {
+		return false
+	}
+	dirs := map[string]Info{}
+	for _, was := range sightings {
+		info, err := fresh.resolve(was.path)
+		now := sighting{info: info, err: err}
+		if !bytes.Equal(now.identity(), was.identity()) || info.Real != was.info.Real {
+			return false
+		}
+		if info.Mode.IsDir() {
+			dirs[was.path] = info
+		}
+	}
+	return !slices.ContainsFunc(listings, func(l *listing) bool { return !v.stillLists(l, dirs[l.path]) })
+}
+
+func (v *version) stillLists(l *listing, dir Info) bool {
+	v.mu.Lock()
+	untouched := dir.sameVersion(l.info)
+	v.mu.Unlock()
+	if untouched {
+		return true
+	}
+	checked := settled(dir)
+	if names, err := readNames(dir, l.keep); err != nil || !slices.Equal(names, l.names) {
+		return false
+	}
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	l.info = checked
+	return true
+}
+
+// Identity is a digest of the state of every path that opening the source used.
+func (f *Files) Identity() [sha256.Size]byte {
+	var records []string
+	f.each(func(s *sighting, late bool) {
+		if !late {
+			records = append(records, s.path+"\x00"+string(s.identity()))
+		}
+	})
+	slices.Sort(records)
+	digest := sha256.New()
+	for _, record := range slices.Compact(records) {
+		digest.Write([]byte(record))
+	}
+	for v := f.version; v != nil; v = v.parent {
+		digest.Write(v.listingDigest())
+	}
+	return [sha256.Size]byte(digest.Sum(nil))
+}
+
+// listingDigest does not depend on the order in which directories were listed.
+func (v *version) listingDigest() []byte {
+	v.mu.Lock()
+	listings := slices.Clone(v.listings)
+	v.mu.Unlock()
+	slices.SortStableFunc(listings, func(a, b *listing) int { return cmp.Compare(a.path, b.path) })
+	digest := sha256.New()
+	for _, l := range listings {
+		if !l.late {
+			digest.Write([]byte(l.path + "\x00"))
+			for _, name := range l.names {
+				digest.Write([]byte(name + "/"))
+			}
+		}
+	}
+	return digest.Sum(nil)
+}
+
+// Late returns what Identity leaves out, to be stored beside what was derived from it.
+func (f *Files) Late() []Dependency {
+	var late []Dependency
+	f.each(func(s *sighting, isLate bool) {
+		if isLate {
+			late = append(late, Dependency{Path: s.path, Identity: s.identity()})
+		}
+	})
+	return late
+}
+
+// Adopt reports whether stored dependencies still hold. The source depends on them from then on.
+func (f *Files) Adopt(late []Dependency) bool {
+	f.version.mu.Lock()
+	defer f.version.mu.Unlock()
+	return !slices.ContainsFunc(late, func(d Dependency) bool { return !bytes.Equal(f.look(d.Path).identity(), d.Identity) })
+}
+
+// Generation changes whenever Regular may have more to list.
+func (f *Files) Generation() (generation int64) {
+	for v := f.version; v != nil; v = v.parent {
+		generation += v.generation.Load()
+	}
+	return generation
+}
+
+// Regular returns the regular files in use, by the path that led to each.
+func (f *Files) Regular() map[string]Info {
+	regular := map[string]Info{}
+	f.each(func(s *sighting, _ bool) {
+		if s.err == nil && s.info.Mode.IsRegular() {
+			regular[s.path] = s.info
+		}
+	})
+	return regular
+}
+
+// ModTime returns the latest modification time among the files that opening the
+// source used, or among its directories if it used no file.
+func (f *Files) ModTime() time.Time {
+	var file, dir int64
+	f.each(func(s *sighting, late bool) {
+		switch {
+		case late || s.err != nil:
+		case s.info.Mode.IsDir():
+			dir = max(dir, s.info.mtime)
+		default:
+			file = max(file, s.info.mtime)
+		}
+	})
+	return time.Unix(0, cmp.Or(file, dir))
+}
+
+// Footprint estimates the memory that the record itself holds.
+func (f *Files) Footprint() int64 {
+	f.version.mu.Lock()
+	defer f.version.mu.Unlock()
+	size := 1024 + 768*len(f.version.paths)
+	for _, l := range f.version.listings {
+		size += 256 + 64*len(l.names)
+	}
+	return int64(size)
+}
+
+// Confidential reports whether a format called MarkConfidential.
+func (f *Files) Confidential() bool {
+	v := f.version
+	for v.parent != nil && !v.confidential.Load() {
+		v = v.parent
+	}
+	return v.confidential.Load()
+}
+
+// Pin prepares the most recently changed files for a reader, so that an append does not fail it.
+func (f *Files) Pin() {
+	var files []*File
+	f.each(func(s *sighting, _ bool) {
+		if s.file != nil && s.file.appends.Load() != nil {
+			files = append(files, s.file)
+		}
+	})
+	slices.SortFunc(files, func(a, b *File) int { return cmp.Compare(b.ctime, a.ctime) })
+	files = slices.Compact(files)
+	allowance := int64(maxSummedBytes)
+	for _, file := range files[:min(len(files), maxPinnedFiles)] {
+		everyPiece := file.Size <= allowance && time.Since(file.ChangeTime()) < liveFor
+		if everyPiece {
+			allowance -= file.Size
+		}
+		if guard := file.appends.Load(); guard != nil {
+			guard.record(file, everyPiece)
+		}
+	}
+}
+
+func (f *Files) each(visit func(s *sighting, late bool)) {
+	for v, column := f.version, f.column; v != nil; v, column = v.parent, everyColumn {
+		v.each(column, visit)
+	}
+}
+
+func (v *version) each(column int, visit func(s *sighting, late bool)) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	scopes := v.used
+	if column != everyColumn {
+		scopes = map[int]map[*sighting]bool{everyColumn: v.used[everyColumn], column: v.used[column]}
+	}
+	for _, used := range scopes {
+		for s, late := range used {
+			visit(s, late)
+		}
+	}
+}
+
+func (s *sighting) identity() []byte {
+	switch {
+	case s.err == nil:
+		return s.info.appendIdentity([]byte{'+'})
+	case errors.Is(systemError("", s.err), fs.ErrNotExist):
+		return []byte{'-'}
+	default:
+		return []byte{'!'}
+	}
+}

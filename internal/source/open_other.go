@@ -1,0 +1,7 @@
+//go:build !linux
+
+package source
+
+import "golang.org/x/sys/unix"
+
+func openNoLinks(path string, flags int) (int, error) { return unix.Open(path, flags, 0) }
