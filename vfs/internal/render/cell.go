@@ -1,0 +1,131 @@
+package render
+
+import (
+	"encoding/hex"
+	"math"
+
+	"golang.org/x/text/encoding"
+
+	"github.com/fmtfs/fmtfs/decode"
+)
+
+// Notes are things that happened to a column's text which its reader should be told.
+type Notes uint8
+
+const (
+	// NotUTF8 means that stray bytes were kept in CSV, or escaped in JSON.
+	NotUTF8 Notes = 1 << iota
+	// GuardedFormula means that a cell was given a leading apostrophe.
+	GuardedFormula
+	// tooLarge means that a cell was abandoned; Writer turns it into an error.
+	tooLarge
+)
+
+// cellWriter spells the cells of one column.
+type cellWriter struct {
+	style *Style
+	json  bool
+	// alone means that the cell is all of its CSV line, which must not look blank.
+	alone bool
+	notes Notes
+
+	calendar  calendar
+	decoder   *encoding.Decoder
+	converted []byte
+}
+
+// append spells any row. The commonest kinds have faster paths in [Writer.Append].
+func (c *cellWriter) append(dst []byte, v *decode.Vector, row int) []byte {
+	switch {
+	case v.IsNull(row):
+		return append(dst, c.null()...)
+	case v.Kind == decode.Mixed:
+		return c.appendMixed(dst, v, v.NodesAt(row))
+	case v.Kind == decode.Symbol:
+		return c.appendText(dst, v.BytesAt(row))
+	case v.Kind < decode.Symbol:
+		return c.appendValue(dst, v.Kind, uint64(v.Ints[row]), nil)
+	case v.Kind <= decode.Float64:
+		return c.appendValue(dst, v.Kind, math.Float64bits(v.Floats[row]), nil)
+	}
+	return c.appendValue(dst, v.Kind, 0, v.BytesAt(row))
+}
+
+func (c *cellWriter) null() string {
+	switch {
+	case c.json:
+		return "null"
+	case c.alone:
+		return `""`
+	}
+	return ""
+}
+
+func (c *cellWriter) appendText(dst, text []byte) []byte {
+	if c.json {
+		return c.appendJSONString(dst, text)
+	}
+	return c.appendCSVText(dst, text)
+}
+
+func (c *cellWriter) appendValue(dst []byte, kind decode.Kind, bits uint64, data []byte) []byte {
+	switch {
+	case kind == decode.Null:
+		return append(dst, c.null()...)
+	case c.json:
+		return c.appendJSONValue(dst, kind, bits, data)
+	case kind == decode.Text:
+		return c.appendCSVText(dst, data)
+	case c.style.plain:
+		return c.appendScalar(dst, kind, bits, data)
+	}
+	return c.appendLocalScalar(dst, kind, bits, data)
+}
+
+func (c *cellWriter) appendMixed(dst []byte, v *decode.Vector, nodes []decode.Node) []byte {
+	if node := nodes[0]; node.Kind != decode.List && node.Kind != decode.Dict {
+		return c.appendValue(dst, node.Kind, node.Bits, dataOf(v, node))
+	}
+	start := len(dst)
+	dst, _ = c.appendJSONNode(dst, v, nodes)
+	if c.json {
+		return dst
+	}
+	return c.style.quoteIfNeeded(dst, start)
+}
+
+func dataOf(v *decode.Vector, node decode.Node) []byte {
+	if node.Kind < decode.Text {
+		return nil
+	}
+	return v.BytesOf(node)
+}
+
+// appendScalar spells anything but text, as default CSV does.
+func (c *cellWriter) appendScalar(dst []byte, kind decode.Kind, bits uint64, data []byte) []byte {
+	switch kind {
+	case decode.Bool:
+		if bits != 0 {
+			return append(dst, "true"...)
+		}
+		return append(dst, "false"...)
+	case decode.Int:
+		return appendInt(dst, int64(bits))
+	case decode.Uint:
+		return appendUint(dst, bits)
+	case decode.Float64:
+		return appendFloat64(dst, math.Float64frombits(bits))
+	case decode.Float32:
+		return appendAnyFloat(dst, math.Float64frombits(bits), 32)
+	case decode.Decimal:
+		return append(dst, data...)
+	case decode.Binary:
+		return hex.AppendEncode(append(dst, `\x`...), data)
+	case decode.GUID:
+		for _, group := range [...][]byte{data[:4], data[4:6], data[6:8], data[8:10]} {
+			dst = append(hex.AppendEncode(dst, group), '-')
+		}
+		return hex.AppendEncode(dst, data[10:])
+	}
+	return c.calendar.append(dst, kind, int64(bits))
+}

@@ -1,0 +1,106 @@
+package store
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/binary"
+	"hash/crc32"
+	"math"
+
+	"github.com/fmtfs/fmtfs/internal/source"
+)
+
+// A record on disk. Numbers are unsigned varints, and a string is its length and bytes.
+//
+//	magic | identity (32) | rows per stripe
+//	count | count × (path, identity)          late dependencies
+//	count | count × (rows, bytes)             marks, each less the one before
+//	CRC-32 of all the above (4, little-endian)
+const magic = "fmtfs measurements 1\n"
+
+// Mark is a boundary between two chunks of a view.
+type Mark struct{ Row, Offset int64 }
+
+// Record is the measurement of one version of one view.
+type Record struct {
+	Identity   [sha256.Size]byte
+	StripeRows int64
+	Late       []source.Dependency
+	// Marks has the start of each chunk, then the end of the last.
+	Marks []Mark
+}
+
+func (r *Record) encode() []byte {
+	b := append([]byte(magic), r.Identity[:]...)
+	b = binary.AppendUvarint(b, uint64(r.StripeRows))
+	b = binary.AppendUvarint(b, uint64(len(r.Late)))
+	for _, d := range r.Late {
+		b = append(binary.AppendUvarint(b, uint64(len(d.Path))), d.Path...)
+		b = append(binary.AppendUvarint(b, uint64(len(d.Identity))), d.Identity...)
+	}
+	b = binary.AppendUvarint(b, uint64(len(r.Marks)))
+	var last Mark
+	for _, mark := range r.Marks {
+		b = binary.AppendUvarint(binary.AppendUvarint(b, uint64(mark.Row-last.Row)), uint64(mark.Offset-last.Offset))
+		last = mark
+	}
+	return binary.LittleEndian.AppendUint32(b, crc32.ChecksumIEEE(b))
+}
+
+// decodeRecord returns nil unless data is a whole, sound record.
+func decodeRecord(data []byte) *Record {
+	end := len(data) - crc32.Size
+	if end < len(magic)+sha256.Size || !bytes.HasPrefix(data, []byte(magic)) ||
+		crc32.ChecksumIEEE(data[:end]) != binary.LittleEndian.Uint32(data[end:]) {
+		return nil
+	}
+	return decodeBody(data[len(magic):end])
+}
+
+func decodeBody(body []byte) *Record {
+	in := parser{rest: body, ok: true}
+	r := new(Record)
+	copy(r.Identity[:], in.bytes(sha256.Size))
+	r.StripeRows = in.number(math.MaxInt32)
+	for n := in.count(); n > 0 && in.ok; n-- {
+		path := string(in.bytes(in.count()))
+		r.Late = append(r.Late, source.Dependency{Path: path, Identity: bytes.Clone(in.bytes(in.count()))})
+	}
+	var last Mark
+	for n := in.count(); n > 0 && in.ok; n-- {
+		next := Mark{Row: last.Row + in.number(1<<60-last.Row), Offset: last.Offset + in.number(1<<60-last.Offset)}
+		in.ok = in.ok && (r.Marks == nil || next.Row > last.Row && next.Offset > last.Offset)
+		r.Marks, last = append(r.Marks, next), next
+	}
+	if !in.ok || len(in.rest) != 0 || r.StripeRows == 0 || len(r.Marks) == 0 {
+		return nil
+	}
+	return r
+}
+
+type parser struct {
+	rest []byte
+	ok   bool
+}
+
+func (p *parser) number(limit int64) int64 {
+	value, n := binary.Uvarint(p.rest)
+	if n <= 0 || value > uint64(limit) {
+		p.ok = false
+		return 0
+	}
+	p.rest = p.rest[n:]
+	return int64(value)
+}
+
+// count reads a number of things that each take a byte or more.
+func (p *parser) count() int64 { return p.number(int64(len(p.rest))) }
+
+func (p *parser) bytes(n int64) (taken []byte) {
+	if n > int64(len(p.rest)) {
+		p.ok = false
+		return nil
+	}
+	taken, p.rest = p.rest[:n], p.rest[n:]
+	return taken
+}

@@ -1,0 +1,110 @@
+// Package task runs work that callers share and may walk away from.
+//
+// Any signal to a reader interrupts its request. Work that stopped with it would
+// never finish for a reader that is signalled often, so work runs apart from callers.
+package task
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime/debug"
+	"sync"
+
+	"github.com/fmtfs/fmtfs/decode"
+)
+
+// PanicError is a bug in fmtfs, caught so that it fails one view and not the mount.
+type PanicError struct {
+	Message string
+	Stack   []byte
+}
+
+func (e *PanicError) Error() string { return "internal error: " + e.Message }
+
+// Protect calls work, turning a panic into a [PanicError].
+func Protect[T any](work func() (T, error)) (value T, err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = &PanicError{Message: fmt.Sprint(cause), Stack: debug.Stack()}
+		}
+	}()
+	return work()
+}
+
+// Lasting reports whether trying again on the same bytes would give the same error.
+func Lasting(err error) bool {
+	for _, kind := range [...]error{decode.ErrDamaged, decode.ErrUnsupported, decode.ErrEncrypted, decode.ErrMissing, decode.ErrLimit} {
+		if errors.Is(err, kind) {
+			return true
+		}
+	}
+	_, panicked := errors.AsType[*PanicError](err)
+	return panicked
+}
+
+// Future is the result of work in progress.
+type Future[T any] struct {
+	done  chan struct{}
+	value T
+	err   error
+}
+
+// Start runs work in a goroutine of its own.
+func Start[T any](work func() (T, error)) *Future[T] {
+	f := &Future[T]{done: make(chan struct{})}
+	go func() {
+		defer close(f.done)
+		f.value, f.err = Protect(work)
+	}()
+	return f
+}
+
+// Wait returns the result, or gives up when ctx ends, leaving the work running.
+func (f *Future[T]) Wait(ctx context.Context) (value T, err error) {
+	if !f.finished() {
+		select {
+		case <-f.done:
+		case <-ctx.Done():
+			return value, ctx.Err()
+		}
+	}
+	return f.value, f.err
+}
+
+func (f *Future[T]) finished() bool {
+	select {
+	case <-f.done:
+		return true
+	default:
+		return false
+	}
+}
+
+// Once remembers a result, or a [Lasting] error. After any other error it tries again.
+type Once[T any] struct {
+	mu     sync.Mutex
+	future *Future[T]
+}
+
+// Get starts work if need be, and waits for it.
+func (o *Once[T]) Get(ctx context.Context, work func() (T, error)) (T, error) {
+	o.mu.Lock()
+	f := o.future
+	if f == nil || f.finished() && f.err != nil && !Lasting(f.err) {
+		f = Start(work)
+		o.future = f
+	}
+	o.mu.Unlock()
+	return f.Wait(ctx)
+}
+
+// Peek returns the result if it is there already.
+func (o *Once[T]) Peek() (value T, ok bool) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if f := o.future; f != nil && f.finished() && f.err == nil {
+		return f.value, true
+	}
+	return value, false
+}
