@@ -1,0 +1,79 @@
+// Package colm reads COLM files (.colfile): one table, one zlib stream per column.
+//
+// Numbers are little-endian, and nothing is aligned.
+//
+//	header     "COLM" | u32 version (1) | u32 columns | u32 rows
+//	           | u64 start of the directory | u64 start of the data
+//	directory  for each column: u32 length | name | u8 type
+//	           | u64 stored size | u64 inflated size | u64 start of its stream
+//	data       the streams, in any order
+//
+// A stream inflates to the column's rows, back to back: type 1 is int32, 2 is
+// float64, and 3 is a u32 length followed by that many bytes of text. There are
+// no nulls, and no index of rows.
+//
+// The format is described in SPEC.md of github.com/MadhavaKandala/columnar-file-format.
+package colm
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"path/filepath"
+	"slices"
+
+	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/source"
+)
+
+// Format recognises and opens COLM files.
+var Format source.Format = format{}
+
+type format struct{}
+
+func (format) Claim(_ *source.Files, entry source.Entry) source.Claim {
+	if !bytes.HasPrefix(entry.Head, []byte(magic)) {
+		return source.NotMine
+	}
+	// Text may begin "COLMAP" or "COLMAN,". Every binary layout has a small number in its header.
+	binary := slices.ContainsFunc(entry.Head[:min(len(entry.Head), headerBytes)], func(b byte) bool { return b < '\t' })
+	if binary || filepath.Ext(entry.Path) == ".colfile" {
+		return source.Replace
+	}
+	return source.NotMine
+}
+
+func (format) Open(ctx context.Context, files *source.Files, path string) (*source.Source, error) {
+	file, err := files.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	head, err := readHeader(file)
+	if err != nil {
+		return nil, err
+	}
+	records, err := readDirectory(ctx, file, head)
+	if err != nil {
+		return nil, err
+	}
+	table := &decode.Table{Name: filepath.Base(path), Format: "colm", Rows: head.rows, Columns: make([]decode.Column, len(records))}
+	table.Details.AddInt("version", version)
+	if len(records) == 0 && head.rows > 0 {
+		table.Rows = 0
+		table.Warnings = []string{fmt.Sprintf("the header counts %d rows, but there are no columns to hold them", head.rows)}
+	}
+	var common decode.Details
+	common.AddText("compression", "zlib")
+	shared := newPlan(files.Cache.Budget(), records)
+	for i := range records {
+		r := &records[i]
+		column := &table.Columns[i]
+		*column = decode.Column{Name: r.name, Kind: r.valueType.kind(), SourceType: r.valueType.String(), Err: r.err}
+		if r.err == nil {
+			column.Details = slices.Clip(common)
+			column.Details.AddInt("storedBytes", r.stored)
+			column.Data = reader{newStream(files.Host, r, shared)}
+		}
+	}
+	return &source.Source{Table: table}, nil
+}

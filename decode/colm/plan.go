@@ -1,0 +1,40 @@
+package colm
+
+const (
+	minBlockBytes = 16 << 10
+	maxBlockBytes = 256 << 10
+	windowBytes   = 32 << 10
+)
+
+// plan shares out the cache among a table's columns, all of which may be read at once.
+type plan struct {
+	budget int64
+	// inflated is the size of the whole table.
+	inflated int64
+	// blockBytes is a power of two, so no number straddles two blocks.
+	blockBytes int64
+	// spacing is the least distance between a column's checkpoints, in inflated bytes.
+	spacing int64
+}
+
+// newPlan gives an eighth of the budget to one block of each column, and an eighth to checkpoints.
+func newPlan(budget int64, records []record) *plan {
+	p := &plan{budget: budget, blockBytes: maxBlockBytes}
+	for i := range records {
+		if records[i].err == nil {
+			p.inflated += records[i].inflated
+		}
+	}
+	for p.blockBytes > minBlockBytes && p.blockBytes*int64(len(records)) > budget/8 {
+		p.blockBytes /= 2
+	}
+	p.spacing = max(2*p.blockBytes, p.inflated/max(budget/8/windowBytes, 1))
+	return p
+}
+
+// lookback returns how far before a wanted byte the blocks passed on the way to
+// it are worth caching: for readers just behind, and for one that moves backwards.
+func (p *plan) lookback(columnBytes int64) int64 {
+	share := float64(p.budget/4) * float64(columnBytes) / float64(max(p.inflated, 1))
+	return min(max(int64(share), 2*p.spacing), p.budget/2)
+}
