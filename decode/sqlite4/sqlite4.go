@@ -1,0 +1,67 @@
+// Package sqlite4 reads the tables of a SQLite4 database.
+//
+// The file is a log-structured merge store of keys and values:
+//
+//	| slot 1 | slot 2 | pages, grouped in blocks that link to each other ... |
+//	0        4096     8192
+//
+//	slot:   a checkpoint, which lists segments: sorted chains of pages, newest first
+//	page:   | cells ... | unused | cell offsets | pointer:8 | flags:2 | cell count:2 |
+//	cell:   | flags:1 | pointer | key length | value length | key | value |
+//	key:    | table number | primary key columns ... |
+//	value:  | header length | a code per column ... | a payload per column ... |
+//
+// Fields with no width are varints, and fixed ones are big-endian. A key and its
+// value may run on over many pages. Commits since the checkpoint are in NAME-log.
+// Table 1 is the schema, and column names exist only in its CREATE TABLE texts.
+package sqlite4
+
+import (
+	"bytes"
+	"context"
+
+	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/source"
+)
+
+// Format reads SQLite4 databases, and refuses their close relatives by name.
+var Format source.Format = format{}
+
+const (
+	formatName = "sqlite4"
+	btMagic    = "SQLite4 bt database 0001"
+)
+
+type format struct{}
+
+func (format) Claim(files *source.Files, entry source.Entry) source.Claim {
+	if entry.File == nil {
+		return source.NotMine
+	}
+	if bytes.HasPrefix(entry.Head, []byte(btMagic)) || resemblesCheckpoint(slot(entry.Head, 0)) ||
+		resemblesCheckpoint(slot(entry.Head, 1)) || allZero(entry.Head) && hasFirstLog(files, entry.File) {
+		return source.Replace
+	}
+	return source.NotMine
+}
+
+func (format) Open(ctx context.Context, files *source.Files, path string) (*source.Source, error) {
+	db, err := openDatabase(ctx, files, path)
+	if err != nil {
+		return nil, err
+	}
+	tables, err := db.readSchema(ctx)
+	if err = db.confirm(err); err != nil {
+		return nil, err
+	}
+	opened := &source.Source{Format: formatName, Details: db.details, Warnings: db.warnings}
+	for _, entry := range tables {
+		opened.Members = append(opened.Members, source.Member{
+			Name: entry.name,
+			Open: func(context.Context, *source.Files) (*decode.Table, error) { return db.openTable(entry) },
+		})
+	}
+	return opened, nil
+}
+
+func allZero(b []byte) bool { return len(bytes.TrimLeft(b, "\x00")) == 0 }
