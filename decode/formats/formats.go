@@ -3,6 +3,7 @@ package formats
 
 import (
 	"github.com/fmtfs/fmtfs/decode/colm"
+	"github.com/fmtfs/fmtfs/decode/planedb"
 	"github.com/fmtfs/fmtfs/decode/sqlite4"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
@@ -13,5 +14,6 @@ func All() []source.Format {
 	return []source.Format{
 		colm.Format,
 		sqlite4.Format,
+		planedb.Format,
 	}
 }

@@ -1,0 +1,196 @@
+package planedb
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+
+	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/decode/internal/rowscan"
+	"github.com/fmtfs/fmtfs/internal/source"
+)
+
+// scanRows is how many rows a count or a survey asks for at a time.
+const scanRows = 8192
+
+var rawVectors = sync.Pool{New: func() any { return new(decode.Vector) }}
+
+// present returns the store as a table that lacks only its name and format.
+func (s *store) present(types spec, from origin, t transform) *decode.Table {
+	width := referenceColumn + 1
+	if s.keepDeleted {
+		width++
+	}
+	b, scanner := s.bounds(), rowscan.New(s.host.Cache, width, nil, s.fill)
+	keys := &column{store: s, name: "key", flag: types.text, as: types.key, generation: from.generation,
+		raw: scanner.Column(keyColumn, types.key.extent(b.rows, b.keyBytes, b.rowWeight, b.keyWeight))}
+	values := &column{store: s, name: "value", flag: types.text, as: types.value, generation: from.generation, references: true,
+		raw: scanner.Column(referenceColumn, types.value.extent(b.rows, b.valueBytes, b.rowWeight, b.valueWeight))}
+	table := &decode.Table{
+		Columns: []decode.Column{keys.describe(), values.describe()}, PrimaryKey: []string{"key"}, Rows: decode.UnknownRows,
+		Count: func(ctx context.Context) (int64, error) { return s.count(ctx, keys.raw) },
+	}
+	if s.keepDeleted {
+		table.Columns = append(table.Columns, decode.Column{Name: "deleted", Kind: decode.Bool, SourceType: "tombstone",
+			Data: scanner.Column(deletedColumn, decode.Extent{Rows: b.rows, Weight: b.rowWeight})})
+	}
+	table.Survey = func(ctx context.Context) (decode.Survey, error) { return s.survey(ctx, keys, values) }
+	table.Details.AddInt("generation", int64(from.generation))
+	table.Details.AddText("transform", t.String())
+	table.Details.AddBool("encrypted", t.cipher != nil)
+	return table
+}
+
+func (s *store) count(ctx context.Context, keys decode.Reader) (int64, error) {
+	if !s.keepDeleted {
+		return scan(ctx, keys, func(*decode.Vector) bool { return true })
+	}
+	counted, err := s.tables[0].census(ctx)
+	if err != nil {
+		return 0, err
+	}
+	return counted.rows, nil
+}
+
+// scan visits batches for as long as visit wants more, and returns the rows it passed.
+func scan(ctx context.Context, reader decode.Reader, visit func(*decode.Vector) bool) (rows int64, err error) {
+	var v decode.Vector
+	for {
+		if err := reader.Read(ctx, rows, scanRows, &v); err != nil || v.Len == 0 || !visit(&v) {
+			return rows, err
+		}
+		rows += int64(v.Len)
+	}
+}
+
+func (s *store) survey(ctx context.Context, columns ...*column) (decode.Survey, error) {
+	var survey decode.Survey
+	replayed, err := s.journal.replay(ctx)
+	if err != nil {
+		return survey, err
+	}
+	survey.Warnings = append(survey.Warnings, replayed.warnings...)
+	unordered, err := s.firstUnordered(ctx)
+	if err != nil {
+		return survey, err
+	}
+	if unordered != nil {
+		survey.Warnings = append(survey.Warnings, s.warnUnordered(unordered))
+	}
+	for _, c := range columns {
+		kind, err := c.survey(ctx)
+		// One bad column should not cost the other its schema.
+		if errors.Is(err, decode.ErrDamaged) || errors.Is(err, decode.ErrLimit) {
+			survey.Warnings = append(survey.Warnings, err.Error())
+		} else if err != nil {
+			return survey, err
+		}
+		survey.Kinds = append(survey.Kinds, kind)
+	}
+	if !s.keepDeleted {
+		survey.Details.AddInt("journalRecords", replayed.records)
+		return survey, nil
+	}
+	counted, err := s.tables[0].census(ctx)
+	if err != nil {
+		return survey, err
+	}
+	survey.Kinds = append(survey.Kinds, decode.Bool)
+	survey.Details.AddInt("tombstones", counted.tombstones)
+	return survey, nil
+}
+
+func (s *store) warnUnordered(t *table) string {
+	warning := t.stream.File.Path + ": the keys are not in byte order, so rows are listed as stored"
+	if !s.keepDeleted {
+		warning += ", and only a key with the very same bytes overrides another"
+	}
+	s.host.Warn(warning)
+	return warning
+}
+
+// column reads keys or values as a type. That happens outside the shared batches,
+// so that bytes which do not fit fail only their own column.
+type column struct {
+	store      *store
+	name       string
+	raw        decode.Reader
+	references bool
+	as         valueType
+	generation int
+	flag       string // the argument of --planedb-types that chose the type
+}
+
+func (c *column) describe() decode.Column {
+	return decode.Column{Name: c.name, Kind: c.as.kind, SourceType: c.as.String(), Data: c}
+}
+
+func (c *column) Extent(ctx context.Context) (decode.Extent, error) { return c.raw.Extent(ctx) }
+
+func (c *column) Read(ctx context.Context, start int64, limit int, into *decode.Vector) error {
+	into.Reset(decode.Null)
+	raw := rawVectors.Get().(*decode.Vector)
+	defer func() {
+		if cap(raw.Bytes) <= 4*decode.BatchBytes {
+			rawVectors.Put(raw)
+		}
+	}()
+	if err := c.raw.Read(ctx, start, limit, raw); err != nil {
+		return err
+	}
+	c.store.keepWarm(ctx)
+	fetcher := valueFetcher{ctx: ctx, store: c.store}
+	for row := 0; row < raw.Len && into.Size() < decode.BatchBytes; row++ {
+		if raw.IsNull(row) {
+			into.AppendNull()
+			continue
+		}
+		data := raw.BytesAt(row)
+		if c.references {
+			var err error
+			if data, err = fetcher.fetch(data); err != nil {
+				return err
+			}
+		}
+		if err := c.as.appendTo(into, data, c.generation); err != nil {
+			return c.misfit(start+int64(row), err)
+		}
+	}
+	return nil
+}
+
+// misfit quotes none of the data, which may have been decrypted and must not reach a log.
+func (c *column) misfit(row int64, cause error) error {
+	place := fmt.Sprintf("row %d", row+1)
+	kind := decode.ErrUnsupported
+	if errors.Is(cause, decode.ErrLimit) {
+		kind = decode.ErrLimit
+	}
+	err := source.Fail(kind, c.store.path, place, "the %s cannot be read as %s: %v", c.name, c.as, cause)
+	err.Cure = fmt.Sprintf("check --planedb-types %s, or name the type auto to see the bytes", c.flag)
+	return err
+}
+
+// survey returns Text or Binary for an untyped column that holds only that.
+func (c *column) survey(ctx context.Context) (decode.Kind, error) {
+	if c.as.name != autoName || c.as.nullable {
+		return c.as.kind, nil
+	}
+	kind := decode.Null
+	_, err := scan(ctx, c, func(v *decode.Vector) bool {
+		if kind == decode.Null {
+			kind = v.Kind
+		} else if v.Kind != kind && v.Kind != decode.Null {
+			kind = decode.Mixed
+		}
+		return kind != decode.Mixed
+	})
+	if err != nil {
+		return decode.Mixed, err
+	}
+	if kind == decode.Null {
+		kind = decode.Text
+	}
+	return kind, nil
+}

@@ -1,0 +1,108 @@
+// Package planedb reads the tables, packs and folders of PlaneDB, a
+// log-structured key-value store for .NET, in both generations of its layout
+// (releases 0.10 and 0.11, and 0.12). Integers are little-endian.
+//
+// A folder holds table spaces. Each has a manifest that ranks its tables, and a
+// journal of the changes that are in no table yet:
+//
+//	SPACE-MANIFEST.planedb  "PDB1" [i32 2, salt] u64 counter, i32 n, probe, records
+//	SPACE-JOURNAL.planedb   "PDB1", frames
+//	SPACE-0001.planedb      ["PDB1" i32 2, salt] blocks, extents, i64 extent bytes, i64 L
+//
+// Brackets mark what generation 2 added. The probe, each frame and each block
+// went through the space's transform (checksum, LZ4, a cipher), which no file
+// names. Every block decodes to 16 KiB, and together they hold L bytes:
+//
+//	values      those of 10 bytes or more, back to back
+//	key blocks  i32 N, i64 first value, N × (i32 key length, i32 V), N × (key, short value)
+//	header      i32 B, bloom filter, i32 I, I × (i32 distance back to a key block, i32 n, bound)
+//	i64         length of the header
+//
+// docs/planedb.md says how all this is shown.
+package planedb
+
+import (
+	"bytes"
+	"context"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/fmtfs/fmtfs/internal/source"
+)
+
+// Format is PlaneDB.
+var Format source.Format = format{}
+
+type format struct{}
+
+func (format) Claim(files *source.Files, entry source.Entry) source.Claim {
+	switch {
+	case entry.File == nil && holdsSpace(files, entry):
+		return source.Extend
+	case entry.File != nil && isTable(files, entry):
+		return source.Replace
+	}
+	return source.NotMine
+}
+
+func (format) Open(ctx context.Context, files *source.Files, path string) (*source.Source, error) {
+	info, err := files.Stat(path)
+	if err != nil {
+		return nil, err
+	}
+	specs, err := parseSpecs(files.Options.PlaneDBTypes)
+	if err != nil {
+		return nil, err
+	}
+	if info.Mode.IsDir() {
+		return openFolder(files, path, specs)
+	}
+	table, err := openTableFile(ctx, files, path, specs)
+	if err != nil {
+		return nil, err
+	}
+	return &source.Source{Table: table}, nil
+}
+
+// holdsSpace goes by names where a journal or a lock confirms them, so that a
+// space whose manifest is damaged is still reported.
+func holdsSpace(files *source.Files, dir source.Entry) bool {
+	return slices.ContainsFunc(dir.Names, func(name string) bool {
+		space, ok := spaceOfManifest(name)
+		if !ok {
+			return false
+		}
+		if slices.Contains(dir.Names, fileName(space, journalPart)) || slices.Contains(dir.Names, fileName(space, lockPart)) {
+			return true
+		}
+		manifest, err := files.Entry(filepath.Join(dir.Path, name))
+		return err == nil && bytes.HasPrefix(manifest.Head, []byte(magic))
+	})
+}
+
+func isTable(files *source.Files, entry source.Entry) bool {
+	name := filepath.Base(entry.Path)
+	if _, manifest := spaceOfManifest(name); manifest || strings.HasSuffix(name, fileName("", journalPart)) || len(entry.Head) == 0 {
+		return false
+	}
+	space, numbered := spaceOfTable(name)
+	versioned := bytes.HasPrefix(entry.Head, []byte(magic+"\x02\x00\x00\x00"))
+	if versioned && (numbered || len(entry.Head) >= prefixBytes && !looksLikeManifest(entry.Head)) {
+		return true
+	}
+	c := &container{file: entry.File, peeking: true, head: entry.Head}
+	if c.readLayout() != nil {
+		if !numbered {
+			return false
+		}
+		_, err := files.Stat(filepath.Join(filepath.Dir(entry.Path), fileName(space, manifestParts[0])))
+		return err == nil
+	}
+	if c.start == prefixBytes || strings.HasSuffix(name, extension) {
+		return true
+	}
+	// Generation 1 has no signature, and other programs use the same container.
+	t, _ := detectWith(context.Background(), files.Host, c, nil)
+	return t != nil
+}

@@ -1,0 +1,116 @@
+package planedb
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+	"slices"
+
+	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/source"
+)
+
+// openFolder goes by names alone, so that one space's changes leave the others be.
+func openFolder(files *source.Files, dir string, all specs) (*source.Source, error) {
+	names, err := files.List(dir, func(name string) bool {
+		_, isManifest := spaceOfManifest(name)
+		return isManifest || slices.ContainsFunc(all, func(s spec) bool { return s.space == name })
+	})
+	if err != nil {
+		return nil, err
+	}
+	var spaces []string
+	for _, name := range names {
+		if space, ok := spaceOfManifest(name); ok {
+			spaces = append(spaces, space)
+		}
+	}
+	slices.Sort(spaces)
+	spaces = slices.Compact(spaces)
+	folder := &source.Source{Format: "planedb"}
+	for _, space := range spaces {
+		folder.Members = append(folder.Members, source.Member{Name: space,
+			Open: func(ctx context.Context, files *source.Files) (*decode.Table, error) {
+				return openSpace(ctx, files, dir, space, all.forSpace(space))
+			}})
+	}
+	for _, s := range all {
+		if s.space != "" && !slices.Contains(spaces, s.space) && !slices.Contains(names, s.space) {
+			folder.Warnings = append(folder.Warnings,
+				fmt.Sprintf("%s: --planedb-types %s names no table space here; there are %q", dir, s.text, spaces))
+		}
+	}
+	return folder, nil
+}
+
+func openSpace(ctx context.Context, files *source.Files, dir, space string, types spec) (*decode.Table, error) {
+	manifestFile, err := findManifest(files, dir, space)
+	if err != nil {
+		return nil, err
+	}
+	// A flush moves rows from the journal to a new table. Reading the manifest
+	// after this proves that it still held when the journal's version was fixed.
+	journalFile, err := openJournalFile(files, filepath.Join(dir, fileName(space, journalPart)))
+	if err != nil {
+		return nil, err
+	}
+	m, err := readManifest(manifestFile)
+	if err != nil {
+		return nil, err
+	}
+	tr, err := m.transform(ctx, files)
+	if err != nil {
+		return nil, err
+	}
+	s := &store{host: files.Host, path: filepath.Join(dir, space)}
+	if s.journal, err = openJournal(files.Host, journalFile, m.generation, tr); err != nil {
+		return nil, err
+	}
+	warnings := m.warnings()
+	var live []listed
+	for entry := range m.tables {
+		path := filepath.Join(dir, tableName(space, entry.id))
+		t, err := openListed(ctx, files, path, m, tr)
+		if err != nil {
+			return nil, err
+		}
+		if t.salt != m.salt {
+			warnings = append(warnings, path+": its salt is not the manifest's, so it may come from another database")
+		}
+		s.tables, live = append(s.tables, t), append(live, entry)
+	}
+	table := s.present(types, m.origin, tr)
+	table.Name, table.Format, table.Warnings = space, "planedb", warnings
+	describeTables(table.Details.Add("tables"), space, live)
+	return table, nil
+}
+
+func openListed(ctx context.Context, files *source.Files, path string, m *manifest, tr transform) (*table, error) {
+	c, err := openContainer(files, path)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		missing := source.Fail(decode.ErrMissing, path, "", "is listed in %s, but is not there", filepath.Base(m.path))
+		missing.Cure = "restore it; the other table files can still be read one by one"
+		return nil, missing
+	case err != nil:
+		return nil, err
+	case c.generation != m.generation:
+		return nil, c.file.Damaged(0, "is of generation %d, but its manifest of generation %d", c.generation, m.generation)
+	}
+	return openTable(ctx, files.Host, c, tr)
+}
+
+func describeTables(v *decode.Vector, space string, live []listed) {
+	v.Begin(decode.List)
+	for _, entry := range live {
+		v.Begin(decode.Dict)
+		for _, text := range [...]string{"file", tableName(space, entry.id), "level"} {
+			v.AppendBytes(decode.Text, []byte(text))
+		}
+		v.AppendInt(decode.Int, int64(entry.level))
+		v.End()
+	}
+	v.End()
+}

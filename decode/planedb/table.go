@@ -1,0 +1,137 @@
+package planedb
+
+import (
+	"context"
+	"fmt"
+	"sync/atomic"
+
+	"github.com/fmtfs/fmtfs/cache"
+	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/source"
+)
+
+const (
+	// maxBlockKeys is what generation 1 puts in a key block; generation 2 stops at half.
+	maxBlockKeys     = 256
+	keyBlockHead     = 12
+	lengthPairBytes  = 8
+	indexEntryBytes  = 8
+	maxInlineBytes   = 9
+	headerLengthSize = 8
+)
+
+// table is a table file whose transform is known. Offsets are in its decoded stream.
+type table struct {
+	origin
+	host      *source.Host
+	transform transform
+	stream    *source.Blocks
+	keysOwner string
+
+	keysStart   int64 // the values end here
+	headerStart int64 // the key blocks end here
+	indexStart  int64
+	indexEnd    int64
+	keyBlocks   int64
+
+	counted atomic.Pointer[census]
+}
+
+// openTable reads the header as far as its first index entry.
+func openTable(ctx context.Context, host *source.Host, c *container, tr transform) (*table, error) {
+	t := &table{origin: c.origin, host: host, transform: tr, stream: c.stream(host, tr), indexEnd: c.length - headerLengthSize}
+	t.keysOwner = c.file.Key("keys of " + t.stream.Purpose)
+	cursor := t.stream.Cursor(ctx, t.indexEnd)
+	length := int64(cursor.Uint(headerLengthSize))
+	if length < 8 || length > t.indexEnd {
+		cursor.Fail(t.damaged(t.indexEnd, "the header's length is %d, not 8 to %d", length, t.indexEnd))
+	}
+	t.headerStart = t.indexEnd - length
+	cursor.MoveTo(t.headerStart)
+	bloom := nextInt32(cursor)
+	if t.generation == 2 {
+		bloom = -bloom
+	}
+	if bloom < 0 || bloom > length-8 {
+		cursor.Fail(t.damaged(t.headerStart, "the bloom filter's length is %d, not 0 to %d", bloom, length-8))
+	}
+	cursor.Skip(bloom)
+	t.keyBlocks = nextInt32(cursor)
+	t.indexStart, t.keysStart = cursor.Offset(), t.headerStart
+	if room := t.indexEnd - t.indexStart; t.keyBlocks < 0 || t.keyBlocks > room/indexEntryBytes || t.keyBlocks == 0 && room > 0 {
+		cursor.Fail(t.damaged(t.indexStart-4, "an index of %d bytes cannot have %d entries", room, t.keyBlocks))
+	}
+	if t.keyBlocks > 0 {
+		t.keysStart = t.nextBlockStart(cursor)
+	}
+	if err := cursor.Err(); err != nil {
+		return nil, err
+	}
+	return t, nil
+}
+
+// nextBlockStart reads the first field of an index entry.
+func (t *table) nextBlockStart(index *source.Cursor) int64 {
+	at := index.Offset()
+	back := nextInt32(index)
+	if back < keyBlockHead || back > t.headerStart {
+		index.Fail(t.damaged(at, "a key block lies %d bytes before the header, not %d to %d", back, keyBlockHead, t.headerStart))
+	}
+	return t.headerStart - back
+}
+
+func (t *table) fail(kind error, offset int64, format string, args ...any) error {
+	return source.Fail(kind, t.stream.File.Path, fmt.Sprintf("decoded offset %d", offset), format, args...)
+}
+
+func (t *table) damaged(offset int64, format string, args ...any) error {
+	return t.fail(decode.ErrDamaged, offset, format, args...)
+}
+
+// bounds holds because key blocks and values are refused if they overlap.
+func (t *table) bounds() bounds {
+	keyBytes := t.headerStart - t.keysStart
+	rows := min(t.keyBlocks*maxBlockKeys, keyBytes/lengthPairBytes)
+	return bounds{
+		rows: rows, keyBytes: keyBytes, valueBytes: t.keysStart + min(rows*maxInlineBytes, keyBytes),
+		keyWeight: keyBytes / 8, valueWeight: t.keysStart / 8, rowWeight: rows / int64(t.generation),
+	}
+}
+
+// census is what a pass over a table's keys finds.
+type census struct {
+	rows, tombstones int64
+	ascending        bool
+}
+
+// census goes through the cache as well, because a live space is opened again and again over the same tables.
+func (t *table) census(ctx context.Context) (*census, error) {
+	if known := t.counted.Load(); known != nil {
+		return known, nil
+	}
+	found, err := cache.Get(cache.Keep(ctx), t.host.Cache, cache.Key{Owner: "census of " + t.keysOwner},
+		func(context.Context) (*census, int64, error) {
+			found, err := t.takeCensus(ctx)
+			return found, 32, err
+		})
+	if err == nil {
+		t.counted.Store(found)
+	}
+	return found, err
+}
+
+func (t *table) takeCensus(ctx context.Context) (*census, error) {
+	found := &census{ascending: true}
+	var previous []byte
+	r := &run{table: t}
+	err := r.each(ctx, func() {
+		if found.rows++; found.rows > 1 && string(r.key) <= string(previous) {
+			found.ascending = false
+		}
+		if r.entry().deleted() {
+			found.tombstones++
+		}
+		previous = r.key
+	})
+	return found, err
+}
