@@ -5,6 +5,7 @@ import (
 	"github.com/fmtfs/fmtfs/decode/colm"
 	"github.com/fmtfs/fmtfs/decode/planedb"
 	"github.com/fmtfs/fmtfs/decode/sqlite4"
+	"github.com/fmtfs/fmtfs/decode/vs"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -13,6 +14,7 @@ import (
 func All() []source.Format {
 	return []source.Format{
 		colm.Format,
+		vs.Format,
 		sqlite4.Format,
 		planedb.Format,
 	}

@@ -1,0 +1,80 @@
+// Package vs reads VS vector-space files (.vsdb): one table, a row for each point.
+//
+// Fixed-width numbers are little-endian.
+//
+//	file   "VS" | u16 version (0) | blocks
+//	block  u8 tag | u32 size | payload
+//	'^'    varint rank | varint for each dimension | i8 resolution | u8 pack | u8 paging | doc
+//	'P'    u8 option | doc | u8 vector option | u32 stored size | vector
+//	'0'    free space
+//	'$'    the end; it has no size, and what follows is ignored
+//	doc    varint length | one MessagePack value, or nothing for null
+//
+// The format is described in doc/format.md of github.com/torao/anthidium. No
+// program is known to write points, so much here is a reading of that text;
+// docs/vs.md lists where.
+package vs
+
+import (
+	"bytes"
+	"context"
+	"path/filepath"
+
+	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/decode/internal/rowscan"
+	"github.com/fmtfs/fmtfs/internal/source"
+)
+
+const (
+	signature = "VS"
+	header    = signature + "\x00\x00"
+)
+
+// Format recognises and opens VS files.
+var Format source.Format = format{}
+
+type format struct{}
+
+func (format) Claim(_ *source.Files, entry source.Entry) source.Claim {
+	if knownStart(entry.Head) || bytes.HasPrefix(entry.Head, []byte(signature)) && filepath.Ext(entry.Path) == ".vsdb" {
+		return source.Replace
+	}
+	return source.NotMine
+}
+
+func knownStart(head []byte) bool {
+	rest, found := bytes.CutPrefix(head, []byte(header))
+	return found && (len(rest) == 0 || rest[0] == tagEnd || rest[0] == tagMeta)
+}
+
+func (format) Open(ctx context.Context, files *source.Files, path string) (*source.Source, error) {
+	file, err := files.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	head := make([]byte, min(file.Size, int64(len(header))+1))
+	if err := file.ReadAt(head, 0); err != nil {
+		return nil, err
+	}
+	if !knownStart(head) {
+		return nil, source.Fail(decode.ErrUnsupported, path, source.Offset(0),
+			"unsupported VS version or layout: the file starts with % x, and version 0 with % x and then %q, %q or nothing", head, header, tagMeta, tagEnd)
+	}
+	s, err := openStore(ctx, files.Host, file)
+	if err != nil {
+		return nil, err
+	}
+	rows := rowscan.New(files.Cache, 2, s.firstPoint, s.fill)
+	data, vector := s.extents()
+	table := &decode.Table{
+		Name: filepath.Base(path), Format: "vs", Rows: decode.UnknownRows, Count: s.count, Survey: s.survey,
+		Columns: []decode.Column{
+			{Name: "data", Kind: decode.Mixed, SourceType: "JSON", Data: rows.Column(0, data)},
+			{Name: "vector", Kind: decode.List, SourceType: s.elementType(), Data: rows.Column(1, vector)},
+		},
+	}
+	if space := s.certainSpace(); space != nil {
+		table.Details = space.details()
+	}
+	return &source.Source{Table: table}, nil
+}
