@@ -153,9 +153,9 @@ func (c *cursor) take(n uint64, scratch *[]byte) ([]byte, error) {
 			return nil, err
 		}
 	}
-	c.pos = int(n)
-	*scratch = append(joined, c.in.data[:n]...)
-	return *scratch, nil
+	joined = append(joined, c.in.data[:n]...)
+	c.pos, *scratch = int(n), joined
+	return joined, nil
 }
 
 func (c *cursor) room() uint64 { return uint64(len(c.in.data) - c.pos) }

@@ -1,0 +1,97 @@
+package sqlite4
+
+import (
+	"bytes"
+	"encoding/binary"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/decode/internal/decodetest"
+	s4 "github.com/fmtfs/fmtfs/internal/sqlite4test"
+)
+
+var fuzzFields = []s4.Field{
+	s4.Int(-300), s4.Decimal(true, 314159, -5), s4.Text("é"), s4.UTF16("😀", binary.LittleEndian), s4.Blob([]byte{1}), s4.InKey(1),
+}
+
+const fuzzColumns = "a INTEGER PRIMARY KEY, b REAL, c, d, e, f, g DEFAULT 'x'"
+
+func survive(t *testing.T, main, log []byte) {
+	decodetest.New(t, Format).Survive(t, write(t, main, log))
+}
+
+// FuzzDatabase takes the checkpoint and the pages apart, which spares the fuzzer
+// the zeros between them, and corrects the checksum, which it could never guess.
+func FuzzDatabase(f *testing.F) {
+	rows := []s4.Cell{s4.Row(2, 1, fuzzFields...), s4.Row(2, 2, s4.Text(strings.Repeat("x", 600))), s4.Delete(2, 3), number(5)}
+	files := [][]byte{s4.Store{PageSize: 256, Scatter: true, Levels: []s4.Level{
+		{Cells: []s4.Cell{{Flags: s4.StartsRange, Key: s4.Key(2, 4)}, {Flags: s4.EndsRange, Key: s4.Key(2, 6)}}},
+		{Cells: tableT(fuzzColumns, rows[0]), Inputs: []s4.Input{{Cells: rows, Merged: 1}}},
+	}}.Bytes()}
+	for _, name := range []string{"speccodes.db", "rangedel.db", "early-2013.db"} {
+		file, err := os.ReadFile(filepath.Join("testdata", name))
+		if err != nil {
+			f.Fatal(err)
+		}
+		files = append(files, file[:len(bytes.TrimRight(file, "\x00"))])
+	}
+	for _, file := range files {
+		newest := slices.MaxFunc([][]byte{slot(file, 0), slot(file, 1)}, bytes.Compare)
+		f.Add([]byte(wordsOf(newest)), file[headBytes:])
+	}
+	f.Fuzz(func(t *testing.T, checkpoint, pages []byte) {
+		head := make([]byte, headBytes)
+		copy(head[:slotBytes], checkpoint)
+		s4.Reseal(head)
+		survive(t, slices.Concat(head, pages), nil)
+	})
+}
+
+func FuzzLog(f *testing.F) {
+	f.Add(s4.NewLog(0).Change(s4.Row(2, 1, fuzzFields...)).Pad(3).Jump(90).Commit().Change(s4.Delete(2, 2)).Commit().Bytes)
+	main := s4.OneLevel(tableT(fuzzColumns, number(2))...).Bytes()
+	f.Fuzz(func(t *testing.T, log []byte) { survive(t, main, log) })
+}
+
+func FuzzRecord(f *testing.F) {
+	for _, key := range []string{"\x02\x19\x19\x44", "\x02\x08\xef\xfd", "\x02\xdb\x9e\xff", "\x02\x25\x80\xc0\x00"} {
+		f.Add([]byte(key), s4.Record(fuzzFields...))
+	}
+	defined, _ := parseCreate("CREATE TABLE t(" + fuzzColumns + ")")
+	f.Fuzz(func(t *testing.T, key, record []byte) {
+		decoder, row := recordDecoder{columns: defined.columns}, make([]decode.Vector, len(defined.columns))
+		if decoder.decode(key, record, row) != nil {
+			return
+		}
+		for i, v := range row {
+			if most := maxGrowth * (cellOverhead + len(key) + len(record)); v.Len != 1 || len(v.Bytes) > most {
+				t.Errorf("column %d: got %d rows and %d bytes, want 1 row and at most %d bytes", i, v.Len, len(v.Bytes), most)
+			}
+		}
+	})
+}
+
+func FuzzCreate(f *testing.F) {
+	for columns := range definitions {
+		f.Add("CREATE TABLE t(" + columns + ")")
+	}
+	f.Add("CREATE TABLE t(a int default '1.5e3', b default (-(2)), c text default -1., d default x'00')")
+	f.Fuzz(func(t *testing.T, sql string) {
+		defined, fault := parseCreate(sql)
+		if fault != nil {
+			return
+		}
+		if len(defined.columns) == 0 {
+			t.Error("got neither columns nor an error")
+		}
+		for _, name := range defined.primaryKey {
+			if !slices.ContainsFunc(defined.columns, func(c column) bool { return c.name == name }) {
+				t.Errorf("the primary key has %q, which is no column", name)
+			}
+		}
+	})
+}
