@@ -2,6 +2,7 @@ package sqlite4
 
 import (
 	"bytes"
+	"context"
 	"encoding/binary"
 	"os"
 	"path/filepath"
@@ -9,8 +10,10 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/internal/decodetest"
+	"github.com/fmtfs/fmtfs/internal/source"
 	s4 "github.com/fmtfs/fmtfs/internal/sqlite4test"
 )
 
@@ -20,18 +23,48 @@ var fuzzFields = []s4.Field{
 
 const fuzzColumns = "a INTEGER PRIMARY KEY, b REAL, c, d, e, f, g DEFAULT 'x'"
 
-func survive(t *testing.T, main, log []byte) {
-	decodetest.New(t, Format).Survive(t, write(t, main, log))
+func fuzzStore() []byte {
+	rows := []s4.Cell{s4.Row(2, 1, fuzzFields...), s4.Row(2, 2, s4.Text(strings.Repeat("x", 600))), s4.Delete(2, 3), number(5)}
+	return s4.Store{PageSize: 256, Scatter: true, Levels: []s4.Level{
+		{Cells: []s4.Cell{{Flags: s4.StartsRange, Key: s4.Key(2, 4)}, {Flags: s4.EndsRange, Key: s4.Key(2, 6)}}},
+		{Cells: tableT(fuzzColumns, rows[0]), Inputs: []s4.Input{{Cells: rows, Merged: 1}}},
+	}}.Bytes()
+}
+
+// patched swaps bytes from memory into an opened database. A file that was just
+// written takes a clock tick to open, which is too slow for a fuzzer.
+type patched struct {
+	format
+	patch func(*database)
+}
+
+func (p patched) Open(ctx context.Context, files *source.Files, path string) (*source.Source, error) {
+	db, err := openDatabase(ctx, files, path)
+	if err != nil {
+		return nil, err
+	}
+	p.patch(db)
+	files.Cache = cache.New(files.Cache.Budget())
+	return db.list(ctx)
+}
+
+func FuzzPages(f *testing.F) {
+	file := fuzzStore()
+	path := write(f, file, nil)
+	f.Add(file[headBytes:])
+	f.Fuzz(func(t *testing.T, pages []byte) {
+		block := make([]byte, len(file))
+		copy(block[headBytes:], pages)
+		decodetest.New(t, patched{patch: func(db *database) {
+			db.segments[0].blocks.Load = func(context.Context, int64) ([]byte, error) { return block, nil }
+		}}).Survive(t, path)
+	})
 }
 
 // FuzzDatabase takes the checkpoint and the pages apart, which spares the fuzzer
 // the zeros between them, and corrects the checksum, which it could never guess.
 func FuzzDatabase(f *testing.F) {
-	rows := []s4.Cell{s4.Row(2, 1, fuzzFields...), s4.Row(2, 2, s4.Text(strings.Repeat("x", 600))), s4.Delete(2, 3), number(5)}
-	files := [][]byte{s4.Store{PageSize: 256, Scatter: true, Levels: []s4.Level{
-		{Cells: []s4.Cell{{Flags: s4.StartsRange, Key: s4.Key(2, 4)}, {Flags: s4.EndsRange, Key: s4.Key(2, 6)}}},
-		{Cells: tableT(fuzzColumns, rows[0]), Inputs: []s4.Input{{Cells: rows, Merged: 1}}},
-	}}.Bytes()}
+	files := [][]byte{fuzzStore()}
 	for _, name := range []string{"speccodes.db", "rangedel.db", "early-2013.db"} {
 		file, err := os.ReadFile(filepath.Join("testdata", name))
 		if err != nil {
@@ -47,14 +80,36 @@ func FuzzDatabase(f *testing.F) {
 		head := make([]byte, headBytes)
 		copy(head[:slotBytes], checkpoint)
 		s4.Reseal(head)
-		survive(t, slices.Concat(head, pages), nil)
+		decodetest.New(t, Format).Survive(t, write(t, slices.Concat(head, pages), nil))
 	})
 }
 
 func FuzzLog(f *testing.F) {
 	f.Add(s4.NewLog(0).Change(s4.Row(2, 1, fuzzFields...)).Pad(3).Jump(90).Commit().Change(s4.Delete(2, 2)).Commit().Bytes)
-	main := s4.OneLevel(tableT(fuzzColumns, number(2))...).Bytes()
-	f.Fuzz(func(t *testing.T, log []byte) { survive(t, main, log) })
+	path := write(f, fuzzStore(), []byte{})
+	f.Fuzz(func(t *testing.T, log []byte) {
+		decodetest.New(t, patched{patch: func(db *database) {
+			db.log = logBlocks(db.log.File, "fuzzed", int64(len(log)), func(p []byte, offset int64) error {
+				copy(p, log[offset:])
+				return nil
+			})
+		}}).Survive(t, path)
+	})
+}
+
+func FuzzCheckpoint(f *testing.F) {
+	f.Add([]byte(wordsOf(slot(fuzzStore(), 0))))
+	f.Fuzz(func(t *testing.T, slot []byte) {
+		if !resemblesCheckpoint(slot) {
+			return
+		}
+		c, err := parseCheckpoint(wordsOf(slot))
+		for i, ref := range c.segments {
+			if err == nil && (ref.firstPage == 0 || ref.output >= i) {
+				t.Errorf("segment %d: got %+v, want a first page and no output but an earlier segment", i, ref)
+			}
+		}
+	})
 }
 
 func FuzzRecord(f *testing.F) {

@@ -50,6 +50,10 @@ func (format) Open(ctx context.Context, files *source.Files, path string) (*sour
 	if err != nil {
 		return nil, err
 	}
+	return db.list(ctx)
+}
+
+func (db *database) list(ctx context.Context) (*source.Source, error) {
 	tables, err := db.readSchema(ctx)
 	if err = db.confirm(err); err != nil {
 		return nil, err
