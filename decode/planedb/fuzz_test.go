@@ -2,15 +2,21 @@ package planedb
 
 import (
 	"bytes"
+	"cmp"
+	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/decode/internal/decodetest"
 	pdb "github.com/fmtfs/fmtfs/internal/planedbtest"
 	"github.com/fmtfs/fmtfs/internal/reference"
+	"github.com/fmtfs/fmtfs/internal/source"
 )
 
 var fuzzRows = puts("=0", "a=1", "b", "c=a value stored apart", "d="+strings.Repeat("x", 150))
@@ -31,16 +37,56 @@ func FuzzTableFile(f *testing.F) {
 	})
 }
 
+// inMemory is a format that makes its one table without the disk, where each new
+// file would cost a fuzzer the wait for its change time to settle.
+type inMemory func(ctx context.Context, stream func([]byte) *source.Blocks, s *store) error
+
+func (inMemory) Claim(*source.Files, source.Entry) source.Claim { return source.Replace }
+
+func (build inMemory) Open(ctx context.Context, files *source.Files, path string) (*source.Source, error) {
+	file, err := files.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	const blockSize = 64
+	streams := 0
+	s := &store{host: files.Host, path: path}
+	err = build(ctx, func(data []byte) *source.Blocks {
+		streams++
+		return &source.Blocks{File: file, Purpose: fmt.Sprint(streams), Size: int64(len(data)), BlockSize: blockSize,
+			Load: func(_ context.Context, i int64) ([]byte, error) {
+				return slices.Clip(data[i*blockSize : min((i+1)*blockSize, int64(len(data)))]), nil
+			}}
+	}, s)
+	if err != nil {
+		return nil, err
+	}
+	table := s.present(specs{}.forSpace(""), origin{}, transform{})
+	table.Format = "planedb"
+	return &source.Source{Table: table}, nil
+}
+
+func (build inMemory) survive(t *testing.T) {
+	decodetest.New(t, build).Survive(t, "testdata/README.md")
+}
+
 // FuzzTableStream gets past the container and its transform, and into a merge.
 func FuzzTableStream(f *testing.F) {
-	f.Add(plain.Stream(fuzzRows), false)
-	f.Add(plain.Stream(numbered(130, 10)), false)
-	f.Add(fuzzWriter(true).Stream(fuzzRows[:3]), true)
-	f.Fuzz(func(t *testing.T, stream []byte, old bool) {
-		w := fuzzWriter(old, pdb.LZ4)
-		dir := writeSpace(t, w, puts("a=2"), pdb.Table{ID: 1})
-		newEnv(t).Survive(t, writeFile(t, dir, "default-0001.planedb", w.Container(stream)))
-		newEnv(t).Survive(t, dir)
+	f.Add(plain.Stream(fuzzRows), false, false)
+	f.Add(plain.Stream(fuzzRows), false, true)
+	f.Add(plain.Stream(numbered(130, 10)), false, true)
+	f.Add(fuzzWriter(true).Stream(fuzzRows[:3]), true, false)
+	f.Fuzz(func(t *testing.T, data []byte, old, merged bool) {
+		inMemory(func(ctx context.Context, stream func([]byte) *source.Blocks, s *store) (err error) {
+			s.tables = []*table{{origin: origin{generation: fuzzWriter(old).Generation}, host: s.host, stream: stream(data)}}
+			if s.keepDeleted = !merged; merged {
+				s.tables = append(s.tables, &table{origin: origin{generation: 2}, host: s.host, stream: stream(plain.Stream(fuzzRows))})
+			}
+			for _, each := range s.tables {
+				err = cmp.Or(err, each.readHeader(ctx))
+			}
+			return err
+		}).survive(t)
 	})
 }
 
@@ -73,14 +119,13 @@ func FuzzJournal(f *testing.F) {
 		f.Add(fuzzWriter(old, pdb.LZ4).Journal(fuzzRows), old, true)
 	}
 	f.Add(pdb.Writer{Generation: 2, FrameBytes: 11}.Journal(fuzzRows), false, false)
-	f.Fuzz(func(t *testing.T, journal []byte, old, lz4 bool) {
-		w, dir := fuzzWriter(old), t.TempDir()
-		if lz4 {
-			w.Steps = []pdb.Step{pdb.LZ4}
-		}
-		writeFile(t, dir, "default-MANIFEST.planedb", w.Manifest())
-		writeFile(t, dir, journalName, journal)
-		newEnv(t).Survive(t, dir)
+	f.Fuzz(func(t *testing.T, data []byte, old, lz4 bool) {
+		inMemory(func(_ context.Context, stream func([]byte) *source.Blocks, s *store) error {
+			if len(data) > len(magic) {
+				s.journal = &journal{host: s.host, stream: stream(data), generation: fuzzWriter(old).Generation, transform: transform{packing: packing{lz4: lz4}}}
+			}
+			return nil
+		}).survive(t)
 	})
 }
 

@@ -37,10 +37,17 @@ type table struct {
 	counted atomic.Pointer[census]
 }
 
-// openTable reads the header as far as its first index entry.
 func openTable(ctx context.Context, host *source.Host, c *container, tr transform) (*table, error) {
-	t := &table{origin: c.origin, host: host, transform: tr, stream: c.stream(host, tr), indexEnd: c.length - headerLengthSize}
-	t.keysOwner = c.file.Key("keys of " + t.stream.Purpose)
+	t := &table{origin: c.origin, host: host, transform: tr, stream: c.stream(host, tr)}
+	if err := t.readHeader(ctx); err != nil {
+		return nil, err
+	}
+	return t, nil
+}
+
+// readHeader goes as far as the first index entry.
+func (t *table) readHeader(ctx context.Context) error {
+	t.keysOwner, t.indexEnd = t.stream.File.Key("keys of "+t.stream.Purpose), t.stream.Size-headerLengthSize
 	cursor := t.stream.Cursor(ctx, t.indexEnd)
 	length := int64(cursor.Uint(headerLengthSize))
 	if length < 8 || length > t.indexEnd {
@@ -64,10 +71,7 @@ func openTable(ctx context.Context, host *source.Host, c *container, tr transfor
 	if t.keyBlocks > 0 {
 		t.keysStart = t.nextBlockStart(cursor)
 	}
-	if err := cursor.Err(); err != nil {
-		return nil, err
-	}
-	return t, nil
+	return cursor.Err()
 }
 
 // nextBlockStart reads the first field of an index entry.
