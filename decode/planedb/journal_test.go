@@ -101,6 +101,15 @@ func TestJournalPastALimitIsRefusedNotTorn(t *testing.T) {
 	wantFailure(t, firstFailure(t, newEnv(t), dir), decode.ErrLimit, "offset 4: a record of")
 }
 
+func TestReplayStopsSoonAfterItsLimit(t *testing.T) {
+	table := newEnv(t).Table(t, writeSpace(t, plain, numbered(50_000, 100)), "default")
+	var p replay
+	err := p.read(table.Columns[0].Data.(*column).store.journal.reader(t.Context()), 1<<20)
+	if wantFailure(t, err, decode.ErrLimit, "over the limit of 1048576 bytes"); p.records > 40_000 {
+		t.Errorf("got %d records read, want it to stop at the first compaction", p.records)
+	}
+}
+
 func TestReaderSurvivesAnAppendToTheJournalButNotARewrite(t *testing.T) {
 	dir := writeSpace(t, summed, puts("a=1"))
 	table := newEnv(t).Table(t, dir, "default")

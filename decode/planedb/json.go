@@ -27,9 +27,12 @@ func readJSON(into *decode.Vector, data []byte) error {
 	if !json.Valid(data) {
 		return errors.New("it is not one JSON document")
 	}
+	if !fitsOnceDecoded(data) {
+		return errTooLarge
+	}
 	// The syntax is sound from here on, so commas and colons say nothing new.
 	var unescaped []byte
-	for depth, sizeLimit := 0, into.Size()+decode.MaxValueBytes; len(data) > 0; {
+	for depth := 0; len(data) > 0; {
 		length := 1
 		switch first := data[0]; first {
 		case ' ', '\t', '\r', '\n', ',', ':':
@@ -65,11 +68,33 @@ func readJSON(into *decode.Vector, data []byte) error {
 			length = len(data) - len(bytes.TrimLeft(data, "0123456789+-.eE"))
 			into.AppendBytes(decode.Decimal, data[:length])
 		}
-		if data = data[length:]; into.Size() > sizeLimit {
-			return errTooLarge
-		}
+		data = data[length:]
 	}
 	return nil
+}
+
+// fitsOnceDecoded sizes a well-formed document before any memory is spent on it.
+func fitsOnceDecoded(data []byte) bool {
+	const nodeBytes = 16
+	size := len(data) + nodeBytes
+	if size <= decode.MaxValueBytes/(nodeBytes+1) {
+		return true
+	}
+	quoted := false
+	for i := 0; i < len(data); i++ {
+		switch data[i] {
+		case '\\':
+			i++
+		case '"':
+			quoted = !quoted
+		case '[', '{', ',', ':':
+			// Every value but the first follows one of these.
+			if !quoted {
+				size += nodeBytes
+			}
+		}
+	}
+	return size <= decode.MaxValueBytes
 }
 
 // cutJSONString reads a well-formed string from after its opening quote. text lies in data or in buffer.

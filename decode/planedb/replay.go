@@ -38,7 +38,7 @@ func (j *journal) replay(ctx context.Context) (*replay, error) {
 	}
 	found, err := cache.Get(cache.Keep(ctx), j.host.Cache, j.replayKey, func(context.Context) (*replay, int64, error) {
 		found := new(replay)
-		err := found.read(j.reader(ctx))
+		err := found.read(j.reader(ctx), maxReplayBytes)
 		return found, found.keys.size(), err
 	})
 	if err != nil {
@@ -50,7 +50,7 @@ func (j *journal) replay(ctx context.Context) (*replay, error) {
 	return found, nil
 }
 
-func (p *replay) read(r *frameReader) error {
+func (p *replay) read(r *frameReader, limit int) error {
 	path := r.stream.File.Path
 	var scratch []byte
 	sawEmptyKey := false
@@ -65,15 +65,19 @@ func (p *replay) read(r *frameReader) error {
 		} else if err != nil && !errors.Is(err, io.EOF) {
 			return err
 		}
-		if err != nil || p.held() > compactAt {
-			p.compact()
-			if p.held() > maxReplayBytes {
-				return source.Fail(decode.ErrLimit, path, source.Offset(head.at), "the journal's keys and short values are over the limit of %d bytes", maxReplayBytes)
+		if ended := err != nil; ended || p.held() > compactAt {
+			live := p.dropOverridden()
+			held := live + entryBytes*len(p.keys.entries)
+			if held > limit {
+				return source.Fail(decode.ErrLimit, path, source.Offset(head.at), "the journal's keys and short values are over the limit of %d bytes", limit)
 			}
-			compactAt = max(firstCompaction, min(2*p.held(), maxReplayBytes*5/4))
-		}
-		if err != nil {
-			return nil
+			if ended {
+				p.repack(live)
+				return nil
+			}
+			// Room for all that comes before the next round saves growing in small steps.
+			compactAt = max(firstCompaction, min(2*held, limit*5/4))
+			p.repack(live + compactAt - held)
 		}
 		if head.keyBytes == 0 && r.generation == 2 && !sawEmptyKey {
 			sawEmptyKey = true
@@ -106,24 +110,25 @@ func (p *replay) add(r *frameReader, head recordHead) error {
 	return nil
 }
 
-// compact sorts the entries and keeps only the latest of each key.
-func (p *replay) compact() {
-	old := &p.keys
-	slices.SortFunc(old.entries, func(a, b entry) int {
-		if order := bytes.Compare(old.key(&a), old.key(&b)); order != 0 {
-			return order
-		}
-		return cmp.Compare(b.keyStart, a.keyStart)
+// dropOverridden sorts the entries, keeps the latest of each key, and returns the bytes that those use.
+func (p *replay) dropOverridden() (live int) {
+	k := &p.keys
+	slices.SortFunc(k.entries, func(a, b entry) int {
+		return cmp.Or(bytes.Compare(k.key(&a), k.key(&b)), cmp.Compare(b.keyStart, a.keyStart))
 	})
-	entries := slices.Clone(slices.CompactFunc(old.entries, func(a, b entry) bool { return bytes.Equal(old.key(&a), old.key(&b)) }))
-	var size uint32
-	for _, e := range entries {
-		size += e.end() - e.keyStart
+	k.entries = slices.CompactFunc(k.entries, func(a, b entry) bool { return bytes.Equal(k.key(&a), k.key(&b)) })
+	for _, e := range k.entries {
+		live += int(e.end() - e.keyStart)
 	}
-	data := make([]byte, 0, size)
+	return live
+}
+
+// repack moves what the entries use to a buffer of the given capacity.
+func (p *replay) repack(capacity int) {
+	data, entries := make([]byte, 0, capacity), slices.Clone(p.keys.entries)
 	for i, e := range entries {
 		entries[i].keyStart, entries[i].keyEnd = uint32(len(data)), uint32(len(data))+e.keyEnd-e.keyStart
-		data = append(data, old.data[e.keyStart:e.end()]...)
+		data = append(data, p.keys.data[e.keyStart:e.end()]...)
 	}
 	p.keys = keyBlock{data: data, entries: entries}
 }

@@ -2,6 +2,7 @@ package planedb
 
 import (
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"path/filepath"
 	"strings"
@@ -111,6 +112,17 @@ func TestNestingIsLimited(t *testing.T) {
 	newEnv(t, "auto:json").Contract(t, typedCase{data: nested(decode.MaxDepth)}.write(t))
 	for name, data := range map[string]string{"json": nested(decode.MaxDepth + 1), "msgpack": strings.Repeat("\x91", 1000) + "\x00"} {
 		wantFailure(t, firstFailure(t, newEnv(t, "auto:"+name), typedCase{data: data}.write(t)), decode.ErrLimit, "row 2", "100")
+	}
+}
+
+func TestJSONThatWouldSwellIsRefusedUnbuilt(t *testing.T) {
+	items := strings.Repeat("0,", decode.MaxValueBytes/16)
+	var v decode.Vector
+	if err := readJSON(&v, []byte("["+items+"0]")); !errors.Is(err, decode.ErrLimit) || v.Size() > 0 {
+		t.Errorf("got %v after building %d bytes, want the limit at once", err, v.Size())
+	}
+	if !fitsOnceDecoded([]byte(`"\"` + items + `"`)) {
+		t.Error("got commas in a string counted as items")
 	}
 }
 
