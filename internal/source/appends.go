@@ -71,7 +71,7 @@ func (g *appendGuard) record(f *File, everyPiece bool) {
 		}
 		now, err := Fstat(int(file.Fd()))
 		// A busy file may have grown in the moment since it was opened.
-		if err == nil && (now.sameVersion(f.Info) || now.Size > f.Size && time.Since(f.ChangeTime()) < 10*time.Second) {
+		if err == nil && (now.SameVersion(f.Info) || now.Size > f.Size && time.Since(f.ChangeTime()) < 10*time.Second) {
 			g.samples, g.all = samples, all
 		}
 		return err
@@ -84,7 +84,7 @@ func (g *appendGuard) verify(f *File, file *os.File, now Info, offset, length in
 	defer g.mu.Unlock()
 	intact := g.samples != nil
 	buffer := make([]byte, 4*pieceBytes)
-	if !now.sameVersion(g.verified) {
+	if !now.SameVersion(g.verified) {
 		for piece, want := range g.samples {
 			if err := g.sum(f, file, buffer, piece, piece+1, func(_ int64, sum uint32) { intact = intact && sum == want }); err != nil {
 				return err

@@ -125,3 +125,28 @@ func OpenResolved(info Info) (*os.File, error) {
 	}
 	return os.NewFile(uintptr(fd), info.Real), nil
 }
+
+// RealPath makes a path absolute and follows its links, as far as it exists.
+func RealPath(path string) string { return existingPart(path, maxLinks) }
+
+func existingPart(path string, links int) string {
+	if absolute, err := filepath.Abs(path); err == nil {
+		path = absolute
+	}
+	info, err := Fence{}.Resolve(path)
+	if err == nil {
+		return info.Real
+	}
+	if path == "/" || links == 0 || errors.Is(err, unix.ELOOP) {
+		return path
+	}
+	dir := existingPart(filepath.Dir(path), links)
+	target, err := os.Readlink(path)
+	switch {
+	case err != nil:
+		return filepath.Join(dir, filepath.Base(path))
+	case filepath.IsAbs(target):
+		return existingPart(target, links-1)
+	}
+	return existingPart(filepath.Join(dir, target), links-1)
+}

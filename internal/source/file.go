@@ -39,7 +39,7 @@ func (f *File) ReadAt(p []byte, offset int64) error {
 		}
 		// After the read, because a write moves the ctime before it moves the bytes.
 		now, err := Fstat(int(file.Fd()))
-		if err != nil || now.sameVersion(f.Info) {
+		if err != nil || now.SameVersion(f.Info) {
 			return err
 		}
 		if guard := f.appends.Load(); guard != nil && now.Size > f.Size {

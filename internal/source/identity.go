@@ -33,6 +33,26 @@ func (f *Files) Seal() {
 	f.version.sealed = true
 }
 
+// Invalidate ends the version and those it was forked from, as a read has shown one of their files to have changed.
+func (f *Files) Invalidate() {
+	for v := f.version; v != nil; v = v.parent {
+		(&Files{version: v}).ExpireAt(time.Now())
+	}
+}
+
+// Expired reports whether the version is known to be over, without looking at the disk.
+func (f *Files) Expired() bool {
+	for v := f.version; v != nil; v = v.parent {
+		v.mu.Lock()
+		expires := v.expires
+		v.mu.Unlock()
+		if !expires.IsZero() && !time.Now().Before(expires) {
+			return true
+		}
+	}
+	return false
+}
+
 // Current looks at the disk again, and reports whether the whole version still holds.
 func (f *Files) Current() bool {
 	fresh := resolver{fence: f.Fence}
@@ -41,16 +61,13 @@ func (f *Files) Current() bool {
 			return false
 		}
 	}
-	return true
+	return !f.Expired()
 }
 
 func (v *version) current(fresh *resolver) bool {
 	v.mu.Lock()
-	sightings, listings, expires := slices.Collect(maps.Values(v.paths)), slices.Clone(v.listings), v.expires
+	sightings, listings := slices.Collect(maps.Values(v.paths)), slices.Clone(v.listings)
 	v.mu.Unlock()
-	if !expires.IsZero() && !time.Now().Before(expires) {
-		return false
-	}
 	dirs := map[string]Info{}
 	for _, was := range sightings {
 		info, err := fresh.resolve(was.path)
@@ -67,7 +84,7 @@ func (v *version) current(fresh *resolver) bool {
 
 func (v *version) stillLists(l *listing, dir Info) bool {
 	v.mu.Lock()
-	untouched := dir.sameVersion(l.info)
+	untouched := dir.SameVersion(l.info)
 	v.mu.Unlock()
 	if untouched {
 		return true

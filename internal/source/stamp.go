@@ -32,7 +32,8 @@ func (i Info) SameFile(other Info) bool { return i.device == other.device && i.i
 // Inode returns the file's number on its own file system.
 func (i Info) Inode() uint64 { return i.inode }
 
-func (i Info) sameVersion(other Info) bool {
+// SameVersion reports whether both describe one file in one state.
+func (i Info) SameVersion(other Info) bool {
 	return i.SameFile(other) && i.Size == other.Size && i.mtime == other.mtime && i.ctime == other.ctime
 }
 

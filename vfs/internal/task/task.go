@@ -62,7 +62,7 @@ func Start[T any](work func() (T, error)) *Future[T] {
 
 // Wait returns the result, or gives up when ctx ends, leaving the work running.
 func (f *Future[T]) Wait(ctx context.Context) (value T, err error) {
-	if !f.finished() {
+	if !f.Finished() {
 		select {
 		case <-f.done:
 		case <-ctx.Done():
@@ -72,7 +72,8 @@ func (f *Future[T]) Wait(ctx context.Context) (value T, err error) {
 	return f.value, f.err
 }
 
-func (f *Future[T]) finished() bool {
+// Finished reports whether Wait would return at once.
+func (f *Future[T]) Finished() bool {
 	select {
 	case <-f.done:
 		return true
@@ -91,7 +92,7 @@ type Once[T any] struct {
 func (o *Once[T]) Get(ctx context.Context, work func() (T, error)) (T, error) {
 	o.mu.Lock()
 	f := o.future
-	if f == nil || f.finished() && f.err != nil && !Lasting(f.err) {
+	if f == nil || f.Finished() && f.err != nil && !Lasting(f.err) {
 		f = Start(work)
 		o.future = f
 	}
@@ -103,7 +104,7 @@ func (o *Once[T]) Get(ctx context.Context, work func() (T, error)) (T, error) {
 func (o *Once[T]) Peek() (value T, ok bool) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if f := o.future; f != nil && f.finished() && f.err == nil {
+	if f := o.future; f != nil && f.Finished() && f.err == nil {
 		return f.value, true
 	}
 	return value, false

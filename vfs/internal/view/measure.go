@@ -186,6 +186,7 @@ func (r *Rows) count(ctx context.Context, first, end int64) (csv, json span, who
 		whole = max(csv.bytes, json.bytes) < chunkBytes
 		return whole, err
 	})
+	r.report(csvWriter)
 	json = span{first: first, rows: csv.rows, bytes: json.bytes - int64(r.JSON.skipped(csv)), last: csv.last}
 	return csv, json, whole, err
 }

@@ -2,7 +2,6 @@ package view
 
 import (
 	"context"
-	"errors"
 	"fmt"
 
 	"github.com/fmtfs/fmtfs/cache"
@@ -12,10 +11,6 @@ import (
 // nearBytes is how far past the frontier a read may start and still be reached by
 // spelling the rows between, rather than by starting a measuring pass.
 const nearBytes = 1 << 20
-
-// ErrPastEnd means that a streaming reader started beyond the true end, misled by
-// the upper bound. Returning no bytes would confirm the bound as the size.
-var ErrPastEnd = errors.New("a read starts past the true end, because stat could only give an upper bound; run fmtfs index first, or mount with --exact-sizes")
 
 // Reader is one open view. It is safe for concurrent use.
 type Reader struct {

@@ -45,6 +45,8 @@ type Spec struct {
 	Files *source.Files
 	// Err, if set, fails both views.
 	Err error
+	// Afresh leaves stored measurements out of it, so that measuring decodes every row.
+	Afresh bool
 }
 
 // Rows is a run of rows and its two views, which one pass measures together.
@@ -87,6 +89,13 @@ func (r *Rows) Part(i, total int64) *Rows {
 	part := r.engine.NewRows(spec)
 	part.whole, part.identity = r, r.identity
 	return part
+}
+
+// Afresh returns the same rows, with nothing measured.
+func (r *Rows) Afresh() *Rows {
+	spec := r.spec
+	spec.Afresh = true
+	return r.engine.NewRows(spec)
 }
 
 // eachBatch reads rows first up to end, and calls use with each batch until it

@@ -2,9 +2,10 @@ package view
 
 import (
 	"context"
+	"errors"
+	"fmt"
 
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/internal/source"
 )
 
 // Class says how long a caller waits for a view's size.
@@ -25,6 +26,16 @@ const (
 
 	// PageBytes divides every upper bound. tail and wc distrust such sizes, as files in /proc have them.
 	PageBytes = 4096
+)
+
+const sizeCure = "run fmtfs index first, or mount with --exact-sizes"
+
+var (
+	// ErrPastEnd means that a streaming reader started beyond the true end, misled
+	// by the upper bound. Returning no bytes would confirm the bound as the size.
+	ErrPastEnd = errors.New("a read starts past the true end, because stat could only give an upper bound; " + sizeCure)
+	// ErrPastBound means that a view turned out longer than its upper bound.
+	ErrPastBound = errors.New("the text is longer than stat reported, because many rows share large values; " + sizeCure)
 )
 
 // estimate is what can be said of rows without reading them.
@@ -62,10 +73,10 @@ func (r *Rows) estimated(ctx context.Context) (estimate, error) {
 	})
 }
 
-// Estimate returns about how many cells there are, and a bound on the rows, decoding none.
-func (r *Rows) Estimate(ctx context.Context) (cells, maxRows int64, err error) {
+// MaxRows returns a bound on the number of rows, decoding none.
+func (r *Rows) MaxRows(ctx context.Context) (int64, error) {
 	e, err := r.estimated(ctx)
-	return e.cells, e.rows, err
+	return e.rows, err
 }
 
 // Class returns the size class of both views.
@@ -116,7 +127,5 @@ func (v *View) checkPromise(reached int64) error {
 	if v.complete {
 		v.promised = 0
 	}
-	err := source.Fail(decode.ErrLimit, v.rows.spec.Table, "", "the text is longer than the %d bytes that stat reported, as many rows share large values", promised)
-	err.Cure = "run fmtfs index first, or mount with --exact-sizes"
-	return err
+	return fmt.Errorf("%s: %w", v.rows.spec.Table, ErrPastBound)
 }

@@ -3,7 +3,6 @@ package view
 import (
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/source"
@@ -44,8 +43,19 @@ func (v *View) Measured() (size int64, measured bool) {
 	return v.size(), true
 }
 
+// Count returns the number of rows, if measuring has already revealed it.
+func (r *Rows) Count() (rows int64, known bool) {
+	_, known = r.CSV.Measured()
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.CSV.frontier().Row - r.spec.First, known
+}
+
 func (v *View) marksFromStore() []store.Mark {
 	r := v.rows
+	if r.spec.Afresh {
+		return nil
+	}
 	record := r.engine.Store.Load(v.storeKey(), r.identity())
 	if record == nil || record.Marks[0] != (store.Mark{Row: r.spec.First, Offset: int64(len(v.frame.Header))}) ||
 		!r.spec.Files.Adopt(record.Late) {
@@ -103,7 +113,7 @@ func (v *View) Save() error {
 	marks, due := v.marks, v.complete && !v.stored
 	v.stored = v.complete
 	r.mu.Unlock()
-	if !due || r.spec.Files.Confidential() {
+	if !due || r.spec.Afresh || r.spec.Files.Confidential() {
 		return nil
 	}
 	stripeRows, err := r.stripeRows(r.engine.life)
@@ -127,6 +137,5 @@ func (v *View) disown(row int64) error {
 	if r.whole != nil {
 		r.engine.Store.Forget(r.whole.CSV.storeKey())
 	}
-	r.spec.Files.ExpireAt(time.Now())
 	return source.Fail(decode.ErrChanged, r.spec.Table, fmt.Sprint("row ", row+1), "the rows no longer match their measurements")
 }

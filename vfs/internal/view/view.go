@@ -49,8 +49,8 @@ func (r *Rows) newView(syntax render.Syntax, labels []string) *View {
 	}
 }
 
-// Rows returns what the view shows.
-func (v *View) Rows() *Rows { return v.rows }
+// HeaderNotes says what happened to each column's name.
+func (v *View) HeaderNotes() []render.Notes { return v.frame.HeaderNotes }
 
 // frontier returns the end of what has been measured. The caller holds rows.mu.
 func (v *View) frontier() store.Mark { return v.marks[len(v.marks)-1] }

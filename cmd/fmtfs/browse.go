@@ -1,0 +1,164 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"math"
+	"os"
+	"os/signal"
+	"path"
+	"path/filepath"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/printable"
+	"github.com/fmtfs/fmtfs/vfs"
+)
+
+func newCatCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "cat PATH...",
+		Short: "Print views without a mount",
+		Long:  "Print views without a mount. Write each PATH as if the data were mounted over itself.",
+		Example: `  fmtfs cat hdb/2024.01.02/trade/price.csv
+  fmtfs cat prices.colfile/_table.jsonl | jq .price`,
+		Args: operands(1, math.MaxInt),
+	}
+	tree := addTreeFlags(command)
+	command.RunE = action(func(_ *cobra.Command, paths []string) error {
+		return browse(tree, paths, filepath.Dir, func(fsys *vfs.FS, name, _ string) error {
+			file, err := fsys.Open(name)
+			if err != nil {
+				return err
+			}
+			defer file.Close()
+			if _, isDir := file.(fs.ReadDirFile); isDir {
+				return errors.New("is a directory; fmtfs ls shows the files in it")
+			}
+			_, err = io.Copy(os.Stdout, file)
+			return err
+		})
+	})
+	return command
+}
+
+func newListCommand() *cobra.Command {
+	var l lister
+	command := &cobra.Command{
+		Use:   "ls [PATH]",
+		Short: "List the tree without a mount",
+		Example: `  fmtfs ls hdb
+  fmtfs ls -l hdb/2024.01.02/trade`,
+		Args: operands(0, 1),
+	}
+	command.Flags().BoolVarP(&l.long, "long", "l", false, "show sizes; <= marks an upper bound")
+	command.Flags().BoolVarP(&l.recursive, "recursive", "R", false, "list subdirectories too")
+	tree := addTreeFlags(command)
+	command.RunE = action(func(command *cobra.Command, paths []string) error {
+		if len(paths) == 0 {
+			paths = []string{"."}
+		}
+		return browse(tree, paths, filepath.Clean, func(fsys *vfs.FS, name, given string) error {
+			l.fsys, l.out = fsys, bufio.NewWriter(os.Stdout)
+			err := l.list(command.Context(), name, "")
+			if errors.Is(err, syscall.ENOTDIR) {
+				if _, _, err = fsys.QuickSize(command.Context(), name); err == nil {
+					l.print(command.Context(), name, given, 0)
+				}
+			}
+			return errors.Join(err, l.out.Flush())
+		})
+	})
+	return command
+}
+
+// browse finds each path in a tree rooted at the deepest part of from(path) that is on disk.
+func browse(tree *treeFlags, paths []string, from func(string) string, use func(fsys *vfs.FS, name, given string) error) (result error) {
+	signal.Ignore(syscall.SIGPIPE)
+	for _, given := range paths {
+		absolute, err := filepath.Abs(given)
+		if err != nil {
+			return err
+		}
+		root := from(absolute)
+		for _, err := os.Stat(root); err != nil && root != "/"; _, err = os.Stat(root) {
+			root = filepath.Dir(root)
+		}
+		name, err := filepath.Rel(root, absolute)
+		if err != nil {
+			return err
+		}
+		fsys, err := tree.open(root)
+		if err != nil {
+			return err
+		}
+		err = explainAbsence(fsys, name, use(fsys, name, given))
+		_ = fsys.Close()
+		if errors.Is(err, syscall.EPIPE) {
+			break // the reader has all it wants
+		}
+		if err != nil {
+			complain(fmt.Errorf("%s: %w", given, err))
+			result = errReported
+		}
+	}
+	return result
+}
+
+// explainAbsence replaces "no such file" with the reason, if a source on the way could not be opened.
+func explainAbsence(fsys *vfs.FS, name string, err error) error {
+	for dir := name; errors.Is(err, fs.ErrNotExist) && dir != "."; {
+		dir = path.Dir(dir)
+		_, why := fsys.Table(context.Background(), dir)
+		if cause, ok := errors.AsType[*decode.Error](why); ok {
+			return cause
+		}
+	}
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+		return pathErr.Err
+	}
+	return err
+}
+
+type lister struct {
+	long, recursive bool
+	fsys            *vfs.FS
+	out             *bufio.Writer
+}
+
+func (l *lister) list(ctx context.Context, dir, prefix string) error {
+	entries, err := l.fsys.ReadDir(dir)
+	for _, entry := range entries {
+		name := path.Join(dir, entry.Name())
+		l.print(ctx, name, prefix+entry.Name(), entry.Type())
+		if l.recursive && entry.IsDir() {
+			err = errors.Join(err, l.list(ctx, name, prefix+entry.Name()+"/"))
+		}
+	}
+	return err
+}
+
+func (l *lister) print(ctx context.Context, name, shown string, kind fs.FileMode) {
+	if l.long {
+		text := "-"
+		if kind.IsRegular() {
+			size, exact, err := l.fsys.QuickSize(ctx, name)
+			if text = fmt.Sprint(size); err != nil {
+				text = "error"
+			} else if !exact {
+				text = "<=" + text
+			}
+		}
+		fmt.Fprintf(l.out, "%15s  ", text)
+	}
+	if kind.IsDir() {
+		shown += "/"
+	}
+	fmt.Fprintln(l.out, printable.Line(shown))
+}

@@ -1,0 +1,164 @@
+package main
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"math"
+	"os"
+	"os/user"
+	"path/filepath"
+	"runtime/debug"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/cobra"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
+	"github.com/fmtfs/fmtfs/vfs"
+)
+
+// heapAllowance is what the heap may take beyond the cache before the collector
+// works harder. With stacks and the program itself it comes to 128 MiB.
+const heapAllowance = 100 << 20
+
+// treeFlags are the flags of every command that decodes.
+type treeFlags struct {
+	options                                        vfs.Options
+	cacheSize, formulas, delimiter, passphraseFile string
+	logFile                                        string
+}
+
+func addTreeFlags(command *cobra.Command) *treeFlags {
+	t, flags := new(treeFlags), command.Flags()
+	flags.SortFlags = false
+	flags.StringVar(&t.cacheSize, "cache-size", "256MiB", "memory budget, a `SIZE` such as 512M or 2GiB")
+	flags.StringVar(&t.options.IndexDir, "index-dir", "", "store measurements in `DIR` (default: fmtfs in the user's cache directory)")
+	flags.StringVar(&t.logFile, "log-file", "", "log to `FILE` instead of stderr or syslog")
+	flags.StringVar(&t.options.Encoding, "encoding", "", "the `NAME` of the encoding of text that is not UTF-8, such as latin1, gbk or shift_jis")
+	flags.StringVar(&t.formulas, "formulas", "guard", "`guard|keep`: whether CSV text that a spreadsheet would run gets a leading '")
+	flags.StringVar(&t.delimiter, "delimiter", "", "separate CSV cells with the character `C`, or tab (default: a comma; with --decimal-comma, a semicolon)")
+	flags.BoolVar(&t.options.DecimalComma, "decimal-comma", false, "write 1,5 for 1.5 in CSV")
+	flags.BoolVar(&t.options.Spreadsheet, "spreadsheet", false, "write CSV with a BOM and CRLF, and values that a spreadsheet keeps")
+	flags.StringVar(&t.options.SymDir, "sym-dir", "", "find kdb+ domain files in `DIR`")
+	flags.StringVar(&t.passphraseFile, "passphrase-file", "", "read the passphrase of encrypted PlaneDB from `FILE`")
+	flags.StringArrayVar(&t.options.PlaneDBTypes, "planedb-types", nil, "read PlaneDB keys and values as `[SPACE=]KEY:VALUE`, such as prices=int64:decimal; repeatable")
+	// These fail only for a flag that does not exist.
+	_ = command.MarkFlagDirname("index-dir")
+	_ = command.MarkFlagDirname("sym-dir")
+	_ = command.RegisterFlagCompletionFunc("formulas", cobra.FixedCompletions([]string{"guard", "keep"}, cobra.ShellCompDirectiveNoFileComp))
+	return t
+}
+
+// parse checks the flags and returns their options, without the passphrase or a log.
+func (t *treeFlags) parse() (vfs.Options, error) {
+	options := t.options
+	var sizeErr, delimiterErr, formulasErr error
+	options.CacheBytes, sizeErr = parseSize(t.cacheSize)
+	options.Delimiter, delimiterErr = parseDelimiter(t.delimiter)
+	if options.KeepFormulas = t.formulas == "keep"; !options.KeepFormulas && t.formulas != "guard" {
+		formulasErr = fmt.Errorf("--formulas is guard or keep, not %q", t.formulas)
+	}
+	if options.IndexDir == "" {
+		options.IndexDir = defaultIndexDir()
+	}
+	err := errors.Join(sizeErr, delimiterErr, formulasErr)
+	if err == nil {
+		err = options.Validate()
+	}
+	if err != nil {
+		return options, usageError{err}
+	}
+	return options, nil
+}
+
+// open returns the tree of src for a command that runs in the foreground.
+func (t *treeFlags) open(src string) (*vfs.FS, error) {
+	options, err := t.parse()
+	if err != nil {
+		return nil, err
+	}
+	if options.Passphrase, err = t.passphrase(); err != nil {
+		return nil, err
+	}
+	// These commands report errors themselves.
+	options.Log = func(line string) {
+		if !strings.HasPrefix(line, "error: ") {
+			logToStderr(line)
+		}
+	}
+	if t.logFile != "" {
+		if options.Log, err = openLogFile(t.logFile, src); err != nil {
+			return nil, err
+		}
+	}
+	tuneRuntime(options.CacheBytes)
+	return vfs.New(src, options)
+}
+
+// passphrase reads the file once and keeps the result, as it may be a pipe.
+func (t *treeFlags) passphrase() ([]byte, error) {
+	if t.passphraseFile == "" || t.options.Passphrase != nil {
+		return t.options.Passphrase, nil
+	}
+	saved, err := os.ReadFile(t.passphraseFile)
+	if err == nil {
+		// Windows saves text with a byte-order mark, and sometimes as UTF-16.
+		saved, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), saved)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("--passphrase-file: %w", err)
+	}
+	passphrase := bytes.TrimSuffix(bytes.TrimSuffix(saved, []byte("\n")), []byte("\r"))
+	if len(passphrase) == 0 {
+		return nil, fmt.Errorf("--passphrase-file: %s is empty", t.passphraseFile)
+	}
+	t.options.Passphrase = passphrase
+	return passphrase, nil
+}
+
+// parseSize takes a bare K, M, G or T as a power of 1024, as other memory settings do.
+func parseSize(text string) (int64, error) {
+	spelled := strings.TrimSpace(text)
+	if strings.TrimRight(spelled, "KMGTkmgt") != spelled {
+		spelled += "iB"
+	}
+	size, err := humanize.ParseBytes(spelled)
+	if err != nil || size == 0 || size > math.MaxInt64/2 || strings.Contains(text, ",") {
+		return 0, fmt.Errorf("--cache-size is a size such as 512M or 2GiB, not %q", text)
+	}
+	return int64(size), nil
+}
+
+func parseDelimiter(text string) (rune, error) {
+	// In the options of mount(8) and fstab, only names can stand for these.
+	named := map[string]rune{"": 0, "tab": '\t', `\t`: '\t', "comma": ',', "space": ' '}
+	if delimiter, found := named[text]; found {
+		return delimiter, nil
+	}
+	if delimiter, size := utf8.DecodeRuneInString(text); size == len(text) {
+		return delimiter, nil
+	}
+	return 0, fmt.Errorf("--delimiter is one character or tab, not %q", text)
+}
+
+// defaultIndexDir is empty if the user has no home.
+func defaultIndexDir() string {
+	if dir, err := os.UserCacheDir(); err == nil {
+		return filepath.Join(dir, "fmtfs")
+	}
+	// mount(8) runs its helpers with no HOME.
+	if account, err := user.Current(); err == nil && filepath.IsAbs(account.HomeDir) {
+		return filepath.Join(account.HomeDir, ".cache", "fmtfs")
+	}
+	return ""
+}
+
+// tuneRuntime leaves alone whatever the environment has set.
+func tuneRuntime(cacheBytes int64) {
+	if os.Getenv("GOMEMLIMIT") == "" {
+		debug.SetMemoryLimit(cacheBytes + heapAllowance)
+	}
+}

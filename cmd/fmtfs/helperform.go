@@ -1,0 +1,69 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+)
+
+// genericOptions are those of mount(8) and mount.fuse that mean nothing here:
+// the mount is always read-only, nosuid and nodev, and has no access times.
+var genericOptions = strings.Fields(`rw ro defaults auto noauto nofail _netdev user users nouser owner group
+	dev nodev suid nosuid exec async sync dirsync atime noatime diratime nodiratime relatime norelatime strictatime
+	nostrictatime lazytime nolazytime iversion noiversion mand nomand silent loud comment default_permissions
+	nonempty fsname subtype context fscontext defcontext rootcontext seclabel helper uhelper`)
+
+// fromMountHelperForm rewrites "SRC MNT -o a,b=c", as mount(8) calls its helpers,
+// into the mount command. It returns any other arguments as they are.
+func fromMountHelperForm(root *cobra.Command, args []string) ([]string, error) {
+	var paths, options []string
+	sloppy := false
+	for i := 0; i < len(args); i++ {
+		switch arg := args[i]; {
+		case (arg == "-o" || arg == "-t") && i+1 < len(args):
+			if i++; arg == "-o" {
+				options = append(options, strings.Split(args[i], ",")...)
+			}
+		case strings.HasPrefix(arg, "-o"):
+			options = append(options, strings.Split(arg[2:], ",")...)
+		case arg == "-s" || arg == "-n" || arg == "-v":
+			sloppy = sloppy || arg == "-s"
+		case strings.HasPrefix(arg, "-"):
+			return args, nil
+		default:
+			paths = append(paths, arg)
+		}
+	}
+	if len(paths) != 2 || options == nil && !looksLikeSource(root, paths[0]) {
+		return args, nil
+	}
+	mount, _, err := root.Find([]string{"mount"})
+	if err != nil {
+		return nil, err
+	}
+	rewritten := []string{"mount"}
+	for _, option := range options {
+		name, _, _ := strings.Cut(option, "=")
+		switch flag := strings.ReplaceAll(name, "_", "-"); {
+		case mount.Flags().Lookup(flag) != nil:
+			rewritten = append(rewritten, "--"+flag+option[len(name):])
+		case name == "" || sloppy || slices.Contains(genericOptions, name) || strings.HasPrefix(strings.ToLower(name), "x-"):
+		default:
+			return nil, fmt.Errorf("unknown mount option %q: the options are the flags of fmtfs mount, without the dashes", name)
+		}
+	}
+	return append(rewritten, "--", paths[0], paths[1]), nil
+}
+
+// looksLikeSource tells a path from a command, even a mistyped one.
+func looksLikeSource(root *cobra.Command, word string) bool {
+	builtIn := word == "help" || word == "completion" || strings.HasPrefix(word, "__complete")
+	if command, _, err := root.Find([]string{word}); builtIn || err == nil && command != root {
+		return false
+	}
+	_, err := os.Lstat(word)
+	return err == nil || strings.Contains(word, "/")
+}

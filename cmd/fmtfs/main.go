@@ -1,0 +1,108 @@
+// Command fmtfs shows binary data files as directories of CSV and JSON files.
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"runtime/debug"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fmtfs/fmtfs/internal/printable"
+)
+
+// The exit statuses.
+const (
+	exitOK      = 0
+	exitFailure = 1 // also when damage is found
+	exitUsage   = 2
+)
+
+// version is set by the linker in packaged builds.
+var version string
+
+// failure is an error from a command that was used correctly. Any other is a usage error.
+type failure struct{ error }
+
+// usageError is bad usage that a command finds only once it runs.
+type usageError struct{ error }
+
+// errReported is a failure that has been described already.
+var errReported = errors.New("already reported")
+
+func main() { os.Exit(run(os.Args[1:])) }
+
+func run(args []string) int {
+	root := newRootCommand()
+	args, err := fromMountHelperForm(root, args)
+	command := root
+	if err == nil {
+		root.SetArgs(args)
+		command, err = root.ExecuteC()
+	}
+	if err == nil {
+		return exitOK
+	}
+	if failed, ok := errors.AsType[failure](err); ok {
+		if !errors.Is(failed.error, errReported) {
+			complain(err)
+		}
+		return exitFailure
+	}
+	fmt.Fprintf(os.Stderr, "fmtfs: %s\nRun '%s --help' for usage.\n", strings.TrimSpace(err.Error()), command.CommandPath())
+	return exitUsage
+}
+
+func complain(err error) { fmt.Fprintln(os.Stderr, "fmtfs:", printable.Line(err.Error())) }
+
+func newRootCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "fmtfs",
+		Short: "Read binary data files as CSV and JSON",
+		Long: `fmtfs shows kdb+, COLM, PlaneDB, SQLite4 and VS data as directories of CSV and
+JSON files, one pair for each column, decoding only what is read. It never
+writes to the source.
+
+It also takes the form that mount(8) uses, with any flag as an option:
+  fmtfs SRC MNT -o allow_other,cache-size=1GiB`,
+		Example: `  fmtfs mount hdb mnt
+  head mnt/2024.01.02/trade/_table.csv
+  fmtfs unmount mnt`,
+		Version:       buildVersion(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.AddCommand(newMountCommand(), newUnmountCommand(), newCatCommand(), newListCommand(),
+		newIndexCommand(), newCheckCommand(), newStatusCommand())
+	return root
+}
+
+// action marks a command's errors as failures, unless they say otherwise.
+func action(run func(command *cobra.Command, args []string) error) func(*cobra.Command, []string) error {
+	return func(command *cobra.Command, args []string) error {
+		err := run(command, args)
+		if _, misused := errors.AsType[usageError](err); err == nil || misused {
+			return err
+		}
+		return failure{err}
+	}
+}
+
+// operands checks the number of arguments, naming the command's usage if it is wrong.
+func operands(least, most int) cobra.PositionalArgs {
+	return func(command *cobra.Command, args []string) error {
+		if len(args) < least || len(args) > most {
+			return fmt.Errorf("usage: %s", command.UseLine())
+		}
+		return nil
+	}
+}
+
+func buildVersion() string {
+	if info, ok := debug.ReadBuildInfo(); ok && version == "" {
+		return info.Main.Version
+	}
+	return version
+}

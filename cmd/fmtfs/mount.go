@@ -1,0 +1,102 @@
+package main
+
+import (
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fmtfs/fmtfs/vfs/mount"
+)
+
+func newMountCommand() *cobra.Command {
+	var options mount.Options
+	var foreground bool
+	command := &cobra.Command{
+		Use:   "mount SRC MNT",
+		Short: "Show SRC at MNT",
+		Long: `Show SRC, a directory or one data file, at MNT, creating MNT if need be.
+The command returns once the mount is live. SIGINT and SIGTERM unmount it.`,
+		Example: `  fmtfs mount hdb mnt
+  fmtfs mount -f --cache-size 2GiB /data/hdb /mnt/hdb
+  fmtfs mount --spreadsheet --decimal-comma prices.colfile mnt`,
+		Args: operands(2, 2),
+	}
+	flags := command.Flags()
+	flags.BoolVarP(&foreground, "foreground", "f", false, "stay in the foreground, logging to stderr")
+	flags.BoolVar(&options.ExactSizes, "exact-sizes", false, "make every stat wait for the true size")
+	flags.BoolVar(&options.AllowOther, "allow-other", false, "let other users in, to the views whose sources they can read")
+	flags.BoolVar(&options.FollowOutside, "follow-outside", false, "with --allow-other, still follow links, segments and domains out of SRC")
+	flags.BoolVar(&options.NoExec, "noexec", false, "forbid running programs that pass through")
+	tree := addTreeFlags(command)
+	command.RunE = action(func(_ *cobra.Command, args []string) (err error) {
+		if options.Tree, err = tree.parse(); err != nil {
+			return err
+		}
+		parent := inheritedParent()
+		if parent != nil {
+			options.Tree.Passphrase, err = parent.passphrase()
+		} else {
+			options.Tree.Passphrase, err = tree.passphrase()
+		}
+		switch {
+		case err != nil:
+			return err
+		case parent == nil && !foreground:
+			return startDaemon(options.Tree.Passphrase)
+		}
+		return serve(args[0], args[1], options, tree.logFile, parent)
+	})
+	return command
+}
+
+// serve mounts, and returns when the mount is gone. parent is nil in the foreground.
+func serve(src, dir string, options mount.Options, logFile string, parent *parentProcess) (err error) {
+	if options.Tree.Log, options.LogName, err = openDaemonLog(logFile, options.Tree.IndexDir, parent != nil, src, dir); err != nil {
+		return err
+	}
+	tuneRuntime(options.Tree.CacheBytes)
+	// Before mounting, so that no signal can leave a dead mount behind.
+	signals := make(chan os.Signal, 1)
+	signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM)
+	if !signal.Ignored(syscall.SIGHUP) {
+		signal.Notify(signals, syscall.SIGHUP)
+	}
+	signal.Ignore(syscall.SIGPIPE)
+	server, err := mount.Mount(src, dir, options)
+	if err != nil {
+		return err
+	}
+	if parent != nil {
+		if err := parent.release(); err != nil {
+			_ = server.Unmount() // the first error is the one to report
+			return err
+		}
+	}
+	unmounted := make(chan struct{})
+	go func() {
+		server.Wait()
+		close(unmounted)
+	}()
+	select {
+	case <-unmounted:
+		return nil
+	case <-signals:
+		return server.Unmount()
+	}
+}
+
+func newUnmountCommand() *cobra.Command {
+	var lazy bool
+	command := &cobra.Command{
+		Use:     "unmount MNT",
+		Aliases: []string{"umount"},
+		Short:   "Remove a mount",
+		Example: "  fmtfs unmount mnt",
+		Args:    operands(1, 1),
+		RunE:    action(func(_ *cobra.Command, args []string) error { return mount.Unmount(args[0], lazy) }),
+	}
+	command.Flags().BoolVarP(&lazy, "lazy", "z", false, "remove it even if it is in use; open files keep working until closed")
+	return command
+}

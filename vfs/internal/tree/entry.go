@@ -1,0 +1,168 @@
+package tree
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io/fs"
+	"os"
+	"slices"
+	"syscall"
+	"time"
+
+	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/vfs/internal/access"
+)
+
+// Entry is a file, directory or link, as it was when it was looked up.
+type Entry struct {
+	Name     string
+	Mode     fs.FileMode
+	ModTime  time.Time
+	UID, GID uint32
+	// Version differs between two files at one path unless they have the same
+	// bytes. A file that passes through keeps its version while it is written to.
+	Version uint64
+	// Live means that the file passes through, and may change while it is open.
+	Live bool
+	// Target is where a symbolic link points.
+	Target string
+
+	tree *Tree
+	// dir finds out what a directory is only when something in it is asked for.
+	dir     func(ctx context.Context, listing bool) (directory, error)
+	content content
+	// origin is the path in SRC that a user must be allowed to read, and uses the other files.
+	origin string
+	uses   *source.Files
+}
+
+type directory interface {
+	// child returns [fs.ErrNotExist] for a name that is not there.
+	child(ctx context.Context, name string) (*Entry, error)
+	list(ctx context.Context) ([]Listed, error)
+}
+
+// Listed is a name in a directory.
+type Listed struct {
+	Name string
+	Type fs.FileMode
+}
+
+type content interface {
+	size(ctx context.Context, exact bool) (size int64, isExact bool, err error)
+	open(ctx context.Context, exact bool) (Handle, error)
+}
+
+// Handle is an open file. It is safe for concurrent use.
+type Handle interface {
+	// Pieces returns the length bytes at an offset, or fewer only at the end. They must not be modified.
+	Pieces(ctx context.Context, offset int64, length int) ([][]byte, error)
+	// Size is [Entry.Size] for the version that is open.
+	Size(ctx context.Context, exact bool) (size int64, isExact bool, err error)
+	// Streaming reports whether the file was opened without its size being known.
+	Streaming() bool
+	Close()
+}
+
+// Child looks up a name in a directory.
+func (e *Entry) Child(ctx context.Context, name string) (*Entry, error) {
+	if e.dir == nil {
+		return nil, syscall.ENOTDIR
+	}
+	if name == "" || name == "." || name == ".." {
+		return nil, fs.ErrNotExist
+	}
+	dir, err := e.dir(ctx, false)
+	if err != nil {
+		return nil, err
+	}
+	return dir.child(ctx, name)
+}
+
+// List returns a directory's names in order, decoding no rows.
+func (e *Entry) List(ctx context.Context) ([]Listed, error) {
+	if e.dir == nil {
+		return nil, syscall.ENOTDIR
+	}
+	dir, err := e.dir(ctx, true)
+	if err != nil {
+		return nil, err
+	}
+	listed, err := dir.list(ctx)
+	slices.SortFunc(listed, func(a, b Listed) int { return cmp.Compare(a.Name, b.Name) })
+	return listed, err
+}
+
+// Size returns the true size, or an upper bound if exact is false and that is much cheaper.
+func (e *Entry) Size(ctx context.Context, exact bool) (size int64, isExact bool, err error) {
+	if e.content == nil {
+		return int64(len(e.Target)), true, nil
+	}
+	return e.content.size(ctx, exact)
+}
+
+// Open opens a file. With exact, it never streams.
+func (e *Entry) Open(ctx context.Context, exact bool) (Handle, error) {
+	switch {
+	case e.dir != nil:
+		return nil, syscall.EISDIR
+	case e.content == nil:
+		return nil, errors.New("not a regular file")
+	}
+	return e.content.open(ctx, exact)
+}
+
+// Allows reports whether a user could read everything that the entry is made from.
+// For a mirrored directory, want tells listing it from looking up a name in it.
+func (e *Entry) Allows(user access.User, want uint32) bool {
+	checker := access.NewChecker(user, e.tree.host.Fence.MountPoint)
+	if info, err := e.tree.host.Fence.Resolve(e.origin); err == nil && !info.Mode.IsDir() {
+		want = access.Read
+	} else if e.content != nil {
+		want = access.Search
+	}
+	if !checker.Allows(e.origin, want) {
+		return false
+	}
+	if e.uses != nil {
+		for path := range e.uses.Regular() {
+			if !checker.Allows(path, access.Read) {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// Generation changes when reading has revealed another file that the entry is made from.
+func (e *Entry) Generation() int64 {
+	if e.uses == nil {
+		return 0
+	}
+	return e.uses.Generation()
+}
+
+var ownUID, ownGID = uint32(os.Geteuid()), uint32(os.Getegid())
+
+// site is one opened version of a source or table, in which made-up entries stand.
+type site struct {
+	tree    *Tree
+	path    string // in SRC
+	files   *source.Files
+	version uint64
+}
+
+func (s *site) file(name string, uses *source.Files, modTime time.Time, c content) *Entry {
+	return &Entry{
+		Name: name, Mode: 0o444, ModTime: modTime, UID: ownUID, GID: ownGID, Version: s.version,
+		tree: s.tree, content: c, origin: s.path, uses: uses,
+	}
+}
+
+func (s *site) subdirectory(name string, modTime time.Time, open func(context.Context, bool) (directory, error)) *Entry {
+	return &Entry{
+		Name: name, Mode: fs.ModeDir | 0o555, ModTime: modTime, UID: ownUID, GID: ownGID,
+		tree: s.tree, dir: open, origin: s.path,
+	}
+}

@@ -1,0 +1,107 @@
+package tree
+
+import (
+	"context"
+	"errors"
+	"io"
+	"os"
+
+	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/vfs/internal/view"
+)
+
+// passThrough is a file of SRC that no format claims.
+type passThrough struct{ info source.Info }
+
+func (p passThrough) size(context.Context, bool) (int64, bool, error) { return p.info.Size, true, nil }
+
+func (p passThrough) open(context.Context, bool) (Handle, error) {
+	file, err := source.OpenResolved(p.info)
+	if err != nil {
+		return nil, err
+	}
+	return passThroughHandle{file}, nil
+}
+
+type passThroughHandle struct{ file *os.File }
+
+func (h passThroughHandle) Streaming() bool { return false }
+func (h passThroughHandle) Close()          { _ = h.file.Close() }
+
+func (h passThroughHandle) Size(context.Context, bool) (int64, bool, error) {
+	info, err := h.file.Stat()
+	if err != nil {
+		return 0, false, err
+	}
+	return info.Size(), true, nil
+}
+
+func (h passThroughHandle) Pieces(_ context.Context, offset int64, length int) ([][]byte, error) {
+	data := make([]byte, length)
+	n, err := h.file.ReadAt(data, offset)
+	if errors.Is(err, io.EOF) {
+		err = nil
+	}
+	return [][]byte{data[:n]}, err
+}
+
+// Text is a small file held whole.
+type Text []byte
+
+func (t Text) size(context.Context, bool) (int64, bool, error) { return int64(len(t)), true, nil }
+func (t Text) open(context.Context, bool) (Handle, error)      { return t, nil }
+
+// Size implements Handle.
+func (t Text) Size(ctx context.Context, exact bool) (int64, bool, error) { return t.size(ctx, exact) }
+
+// Streaming implements Handle.
+func (t Text) Streaming() bool { return false }
+
+// Close implements Handle.
+func (t Text) Close() {}
+
+// Pieces implements Handle.
+func (t Text) Pieces(_ context.Context, offset int64, length int) ([][]byte, error) {
+	rest := t[min(offset, int64(len(t))):]
+	return [][]byte{rest[:min(length, len(rest))]}, nil
+}
+
+// viewFile is a view whose failures reach its table's _error.txt.
+type viewFile struct {
+	view     *view.View
+	problems *problems
+}
+
+func (f viewFile) size(ctx context.Context, exact bool) (size int64, isExact bool, err error) {
+	if exact {
+		size, err = f.view.Measure(ctx)
+		return size, true, f.problems.note(err)
+	}
+	size, isExact, err = f.view.Size(ctx)
+	return size, isExact, f.problems.note(err)
+}
+
+func (f viewFile) open(ctx context.Context, exact bool) (Handle, error) {
+	reader, err := f.view.Open(ctx, exact)
+	if err != nil {
+		return nil, f.problems.note(err)
+	}
+	return viewHandle{f, reader}, nil
+}
+
+type viewHandle struct {
+	viewFile
+	reader *view.Reader
+}
+
+func (h viewHandle) Streaming() bool { return h.reader.Streaming }
+func (h viewHandle) Close()          { h.reader.Close() }
+
+func (h viewHandle) Size(ctx context.Context, exact bool) (int64, bool, error) {
+	return h.size(ctx, exact)
+}
+
+func (h viewHandle) Pieces(ctx context.Context, offset int64, length int) ([][]byte, error) {
+	pieces, err := h.reader.Pieces(ctx, offset, length)
+	return pieces, h.problems.note(err)
+}

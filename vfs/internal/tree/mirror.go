@@ -1,0 +1,154 @@
+package tree
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"sync/atomic"
+	"syscall"
+
+	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/vfs/internal/task"
+)
+
+// place is what the formats made of a file or directory in SRC.
+type place struct {
+	info   source.Info
+	claim  source.Claim
+	format int // in Tree.formats
+	names  []string
+	// err says why it could not be read, in which case no format claims it.
+	err error
+	// named is the latest group that was given names to go beside these.
+	named atomic.Pointer[group]
+}
+
+func (t *Tree) place(ctx context.Context, path string, recheck bool) (*place, error) {
+	return t.places.get(ctx, path, recipe[*place]{newFiles: t.host.NewFiles, recheck: recheck, make: func(files *source.Files) (*place, int64) {
+		entry, err := files.Entry(path)
+		p := &place{names: entry.Names, err: err}
+		p.info, _ = files.Stat(path) // any error is Entry's
+		for i := 0; i < len(t.formats) && p.claim == source.NotMine && err == nil; i++ {
+			var bug error
+			p.format = i
+			if p.claim, bug = task.Protect(func() (source.Claim, error) { return t.formats[i].Claim(files, entry), nil }); bug != nil {
+				t.LogError(&fs.PathError{Op: "recognising", Path: path, Err: bug})
+			}
+		}
+		return p, 0
+	}})
+}
+
+// mirror is a directory of SRC, shown as it is.
+type mirror struct {
+	tree  *Tree
+	path  string
+	info  source.Info
+	above *mirror
+	place *place
+}
+
+func (t *Tree) root(ctx context.Context) (*Entry, error) {
+	info, err := t.SourceInfo()
+	if err != nil {
+		return nil, err
+	}
+	return t.mirrored(ctx, nil, t.src, info)
+}
+
+// mirrored returns the entry for a path in SRC.
+func (t *Tree) mirrored(ctx context.Context, above *mirror, path string, info source.Info) (*Entry, error) {
+	entry := &Entry{
+		Name: filepath.Base(path), Mode: info.Mode &^ 0o222, ModTime: info.ModTime(), UID: info.UID, GID: info.GID,
+		tree: t, origin: path,
+	}
+	switch {
+	case info.Mode.IsDir():
+		entry.dir = func(ctx context.Context, listing bool) (directory, error) {
+			p, err := t.place(ctx, path, listing)
+			if err != nil {
+				return nil, err
+			}
+			m := &mirror{tree: t, path: path, info: info, above: above, place: p}
+			switch p.claim {
+			case source.Replace:
+				return t.openSource(ctx, path, p)
+			case source.Extend:
+				return extended{m}, nil
+			}
+			return m, nil
+		}
+	case info.Mode.IsRegular():
+		p, err := t.place(ctx, path, false)
+		if err == nil && !p.info.SameVersion(info) {
+			p, err = t.place(ctx, path, true)
+		}
+		if err != nil {
+			return nil, err
+		}
+		if p.claim == source.NotMine {
+			entry.Live, entry.Version, entry.content = true, info.Inode(), passThrough{info}
+			break
+		}
+		entry.Mode = fs.ModeDir | 0o555
+		entry.dir = func(ctx context.Context, _ bool) (directory, error) { return t.openSource(ctx, path, p) }
+	}
+	return entry, nil
+}
+
+func (m *mirror) child(ctx context.Context, name string) (*Entry, error) {
+	path := filepath.Join(m.path, name)
+	info, err := m.tree.host.Fence.Resolve(path)
+	switch {
+	case errors.Is(err, source.ErrOutside):
+		m.tree.log.warn(path + ": " + err.Error())
+		return nil, err
+	case err == nil && !m.encloses(info):
+		return m.tree.mirrored(ctx, m, path, info)
+	}
+	// A link that dangles, loops, leads into the mount or would make the tree endless stays a link.
+	realPath := filepath.Join(m.info.Real, name)
+	if realPath == m.tree.host.Fence.MountPoint {
+		return nil, fs.ErrNotExist
+	}
+	if info, err = source.Lstat(realPath); err != nil {
+		return nil, err
+	}
+	if info.Mode.Type() != fs.ModeSymlink {
+		return nil, syscall.ELOOP
+	}
+	entry, err := m.tree.mirrored(ctx, m, path, info)
+	if err == nil {
+		entry.Target, err = os.Readlink(realPath)
+		entry.Version = info.Inode()
+	}
+	return entry, err
+}
+
+// encloses reports whether a directory holds this one, or one on the way to it.
+func (m *mirror) encloses(info source.Info) bool {
+	for ; m != nil && info.Mode.IsDir(); m = m.above {
+		if source.Within(m.info.Real, info.Real) {
+			return true
+		}
+	}
+	return false
+}
+
+func (m *mirror) list(ctx context.Context) ([]Listed, error) {
+	listed := make([]Listed, 0, len(m.place.names))
+	for _, name := range m.place.names {
+		entry, err := m.child(ctx, name)
+		switch {
+		case ctx.Err() != nil:
+			return nil, ctx.Err()
+		case err == nil:
+			listed = append(listed, Listed{Name: name, Type: entry.Mode.Type()})
+		case !errors.Is(err, fs.ErrNotExist):
+			listed = append(listed, Listed{Name: name, Type: fs.ModeIrregular})
+		}
+	}
+	return listed, m.place.err
+}

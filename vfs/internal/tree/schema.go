@@ -1,0 +1,233 @@
+package tree
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"fmt"
+	"slices"
+
+	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/vfs/internal/render"
+	"github.com/fmtfs/fmtfs/vfs/internal/task"
+	"github.com/fmtfs/fmtfs/vfs/internal/view"
+)
+
+// surveyBytes is the room that the upper bound of a schema.json leaves for what a scan adds.
+const surveyBytes = 256 << 10
+
+// Names from data are json.RawMessage, since encoding/json would replace stray bytes.
+type tableDocument struct {
+	Name       json.RawMessage   `json:"name"`
+	Format     string            `json:"format"`
+	Rows       *int64            `json:"rows"`
+	Fields     []fieldDocument   `json:"fields"`
+	PrimaryKey []json.RawMessage `json:"primaryKey,omitempty"`
+	Options    optionsDocument   `json:"options"`
+	Details    json.RawMessage   `json:"details"`
+	Warnings   []json.RawMessage `json:"warnings"`
+}
+
+type fieldDocument struct {
+	Name        json.RawMessage `json:"name"`
+	Header      json.RawMessage `json:"header,omitempty"`
+	Type        string          `json:"type"`
+	Format      string          `json:"format,omitempty"`
+	DecimalChar string          `json:"decimalChar,omitempty"`
+	SourceType  json.RawMessage `json:"sourceType"`
+	CSV         string          `json:"csv"`
+	JSON        string          `json:"json"`
+	Details     json.RawMessage `json:"details"`
+	Error       json.RawMessage `json:"error,omitempty"`
+}
+
+type optionsDocument struct {
+	Delimiter    string `json:"delimiter"`
+	DecimalComma bool   `json:"decimalComma"`
+	Spreadsheet  bool   `json:"spreadsheet"`
+	Formulas     string `json:"formulas"`
+	Encoding     string `json:"encoding,omitempty"`
+}
+
+type groupDocument struct {
+	Format   string            `json:"format"`
+	Tables   []memberDocument  `json:"tables"`
+	Details  json.RawMessage   `json:"details"`
+	Warnings []json.RawMessage `json:"warnings"`
+}
+
+type memberDocument struct {
+	Name json.RawMessage `json:"name"`
+	Dir  string          `json:"dir"`
+}
+
+// tableSchema is a table's schema.json. If it takes a scan, open waits for that, and stat only for a Small one.
+type tableSchema struct{ table *table }
+
+func (s tableSchema) size(ctx context.Context, exact bool) (int64, bool, error) {
+	t := s.table
+	if _, built := t.schema.Peek(); !built && !exact && (t.Count != nil || t.Survey != nil) {
+		if class, err := t.whole.Class(ctx); err != nil || class != view.Small {
+			text, err := t.describe(nil, decode.Survey{})
+			bound := int64(len(text) + 96*len(t.columns) + surveyBytes)
+			return (bound/view.PageBytes + 1) * view.PageBytes, false, err
+		}
+	}
+	text, err := s.text(ctx)
+	return int64(len(text)), true, err
+}
+
+func (s tableSchema) open(ctx context.Context, _ bool) (Handle, error) { return s.text(ctx) }
+
+func (s tableSchema) text(ctx context.Context) (Text, error) {
+	t := s.table
+	text, err := t.schema.Get(ctx, func() (Text, error) {
+		var survey decode.Survey
+		rows, err := task.Protect(func() (rows int64, err error) {
+			if t.Survey != nil {
+				t.files.Pin()
+				if survey, err = t.Survey(t.tree.life); err != nil {
+					return 0, err
+				}
+			}
+			return t.countRows(t.tree.life)
+		})
+		for _, warning := range survey.Warnings {
+			t.tree.log.warn(t.title + ": " + warning)
+		}
+		switch {
+		case err == nil && t.Err == nil:
+			return t.describe(&rows, survey)
+		case err == nil:
+			err = t.Err
+		case !task.Lasting(t.problems.note(err)):
+			return nil, err
+		}
+		// What is known of a damaged table is still worth having.
+		survey.Warnings = append([]string{"the rows cannot be counted: " + err.Error()}, survey.Warnings...)
+		return t.describe(nil, survey)
+	})
+	return text, t.problems.note(err)
+}
+
+func (t *table) describe(rows *int64, survey decode.Survey) (Text, error) {
+	style := t.tree.engine.Style
+	document := tableDocument{
+		Name: style.JSONString(t.Name), Format: t.Format, Rows: rows, Fields: []fieldDocument{},
+		Options: optionsDocument{
+			Delimiter: string(style.Delimiter), DecimalComma: style.DecimalComma,
+			Spreadsheet: style.Spreadsheet, Formulas: "guard", Encoding: style.Encoding,
+		},
+		Details:  detailsJSON(style, slices.Concat(t.Details, survey.Details)),
+		Warnings: stringsJSON(style, slices.Concat(t.warnings, abridge(survey.Warnings))),
+	}
+	if style.KeepFormulas {
+		document.Options.Formulas = "keep"
+	}
+	if len(t.PrimaryKey) > 0 {
+		document.PrimaryKey = stringsJSON(style, t.PrimaryKey)
+	}
+	for i, c := range t.columns {
+		field := fieldDocument{
+			Name: style.JSONString(c.Name), SourceType: style.JSONString(c.SourceType),
+			CSV: c.stem + ".csv", JSON: c.stem + ".json", Details: detailsJSON(style, c.Details),
+		}
+		kind := c.Kind
+		if survey.Kinds != nil {
+			kind = survey.Kinds[i]
+		}
+		if field.Type, field.Format = fieldType(kind, style.Spreadsheet); field.Type == "number" && style.DecimalComma {
+			field.DecimalChar = ","
+		}
+		if label := style.JSONString(c.Label); !bytes.Equal(label, field.Name) {
+			field.Header = label
+		}
+		if c.Err != nil {
+			field.Error = style.JSONString(c.Err.Error())
+		}
+		document.Fields = append(document.Fields, field)
+	}
+	return indented(document)
+}
+
+func (g *group) describe() (Text, error) {
+	style := g.tree.engine.Style
+	document := groupDocument{
+		Format: g.source.Format, Tables: []memberDocument{},
+		Details: detailsJSON(style, g.source.Details), Warnings: stringsJSON(style, g.source.Warnings),
+	}
+	for i, member := range g.source.Members {
+		document.Tables = append(document.Tables, memberDocument{Name: style.JSONString(member.Name), Dir: g.dirs[i]})
+	}
+	return indented(document)
+}
+
+// fieldType returns the Table Schema type and format that a kind's CSV text satisfies.
+func fieldType(kind decode.Kind, spreadsheet bool) (name, format string) {
+	switch kind {
+	case decode.Bool:
+		return "boolean", ""
+	case decode.Int, decode.Uint, decode.Decimal:
+		if spreadsheet { // long numbers are spelled as text
+			return "any", ""
+		}
+		if kind == decode.Decimal {
+			return "number", ""
+		}
+		return "integer", ""
+	case decode.Float32, decode.Float64:
+		return "number", ""
+	case decode.Timestamp, decode.Datetime, decode.Ticks:
+		return "datetime", "any" // the default format has a zone and no fraction
+	case decode.Date:
+		return "date", ""
+	case decode.Month:
+		if spreadsheet {
+			return "date", ""
+		}
+		return "yearmonth", ""
+	case decode.List:
+		return "array", ""
+	case decode.Dict:
+		return "object", ""
+	case decode.Null, decode.Mixed:
+		return "any", ""
+	}
+	return "string", ""
+}
+
+// abridge keeps warnings within the room left for them, even if every byte is escaped.
+func abridge(warnings []string) []string {
+	room := surveyBytes / 2
+	for i, warning := range warnings {
+		if room -= 6*len(warning) + 16; room < 0 {
+			return append(warnings[:i:i], fmt.Sprintf("%d more warnings are in the log", len(warnings)-i))
+		}
+	}
+	return warnings
+}
+
+func stringsJSON(style *render.Style, texts []string) []json.RawMessage {
+	spelled := make([]json.RawMessage, len(texts))
+	for i, text := range texts {
+		spelled[i] = style.JSONString(text)
+	}
+	return spelled
+}
+
+func detailsJSON(style *render.Style, details decode.Details) json.RawMessage {
+	pairs := make([][]byte, len(details))
+	for i, detail := range details {
+		pairs[i] = slices.Concat(style.JSONString(detail.Name), []byte(":"), style.JSON(detail.Value))
+	}
+	return slices.Concat([]byte("{"), bytes.Join(pairs, []byte(",")), []byte("}"))
+}
+
+func indented[D tableDocument | groupDocument](document D) (Text, error) {
+	var text bytes.Buffer
+	encoder := json.NewEncoder(&text)
+	encoder.SetEscapeHTML(false)
+	encoder.SetIndent("", "  ")
+	err := encoder.Encode(document)
+	return text.Bytes(), err
+}

@@ -1,0 +1,158 @@
+// Package tree is the decoded tree: which entries there are, and what each holds.
+// Package vfs shows it as an fs.FS, and package mount through FUSE.
+package tree
+
+import (
+	"context"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+	"strings"
+	"sync/atomic"
+
+	"github.com/fmtfs/fmtfs/cache"
+	"github.com/fmtfs/fmtfs/decode/formats"
+	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/vfs/internal/render"
+	"github.com/fmtfs/fmtfs/vfs/internal/store"
+	"github.com/fmtfs/fmtfs/vfs/internal/view"
+)
+
+// What is kept of recognised paths and opened sources, beside the cache's budget.
+const (
+	placeBytes  = 6 << 20
+	sourceBytes = 24 << 20
+)
+
+// Config sets up a tree.
+type Config struct {
+	CacheBytes int64
+	IndexDir   string
+	Spelling   render.Options
+	Formats    source.Options
+	Log        func(line string)
+}
+
+// Tree is safe for concurrent use.
+type Tree struct {
+	src     string
+	config  Config
+	formats []source.Format
+	host    *source.Host
+	engine  *view.Engine
+	log     *logger
+
+	life     context.Context
+	end      context.CancelFunc
+	places   registry[*place]
+	sources  registry[directory]
+	versions atomic.Uint64
+}
+
+// New checks that src exists, and does no other work on it.
+func New(src string, config Config) (*Tree, error) {
+	style, err := render.NewStyle(config.Spelling)
+	if err != nil {
+		return nil, err
+	}
+	if src, err = filepath.Abs(src); err != nil {
+		return nil, err
+	}
+	info, err := source.Fence{}.Resolve(src)
+	if err != nil {
+		return nil, &fs.PathError{Op: "open", Path: src, Err: err}
+	}
+	t := &Tree{src: src, config: config, formats: formats.All(), log: newLogger(config.Log)}
+	t.places.budget, t.sources.budget = placeBytes, sourceBytes
+	t.life, t.end = context.WithCancel(context.Background())
+	t.host = &source.Host{Cache: cache.New(config.CacheBytes), Options: config.Formats, Warn: t.log.warn}
+	t.engine = view.NewEngine(t.life, view.Config{Cache: t.host.Cache, Style: style, Warn: t.log.warn})
+	if config.IndexDir != "" {
+		t.engine.Store = store.New(config.IndexDir, store.DefaultLimit)
+		t.keepIndexOutOf(info.Real, "SRC")
+	}
+	return t, nil
+}
+
+// Close stops the tree's work and releases its descriptors.
+func (t *Tree) Close() {
+	t.end()
+	t.host.Close()
+}
+
+// Source returns the absolute path of SRC.
+func (t *Tree) Source() string { return t.src }
+
+// SourceInfo describes SRC as it is now.
+func (t *Tree) SourceInfo() (source.Info, error) { return t.host.Fence.Resolve(t.src) }
+
+// Fence keeps the tree out of its own mount point, a resolved path. If confine is
+// set it keeps it inside SRC too. Call it before any lookup.
+func (t *Tree) Fence(mountPoint string, confine bool) error {
+	fence := source.Fence{MountPoint: mountPoint}
+	info, err := source.Fence{}.Resolve(t.src)
+	if err != nil {
+		return &fs.PathError{Op: "open", Path: t.src, Err: err}
+	}
+	if _, err := fence.Resolve(t.src); err != nil || source.Within(mountPoint, info.Real) || source.Within(info.Real, mountPoint) {
+		return fmt.Errorf("cannot mount %s on %s: the mount point must not be SRC, inside it or above it", t.src, mountPoint)
+	}
+	if confine {
+		fence.Roots = []string{info.Real}
+		if !info.Mode.IsDir() {
+			for _, companion := range [...]string{"#", "##", "-log"} {
+				fence.Roots = append(fence.Roots, info.Real+companion)
+			}
+		}
+		if dir := t.config.Formats.SymDir; dir != "" {
+			fence.Roots = append(fence.Roots, source.RealPath(dir))
+		}
+	}
+	t.keepIndexOutOf(mountPoint, "the mount")
+	t.host.Fence = fence
+	return nil
+}
+
+func (t *Tree) keepIndexOutOf(dir, role string) {
+	if t.engine.Store != nil && source.Within(source.RealPath(t.config.IndexDir), dir) {
+		t.engine.Store = nil
+		t.log.warn(fmt.Sprintf("the index directory %s is inside %s, so measurements are not stored; choose another with --index-dir", t.config.IndexDir, role))
+	}
+}
+
+// Lookup returns the entry at a slash-separated path, "." being the root. It
+// follows no symbolic link, and decodes no rows.
+func (t *Tree) Lookup(ctx context.Context, path string) (*Entry, error) {
+	entry, err := t.root(ctx)
+	if path == "." {
+		return entry, err
+	}
+	for name := range strings.SplitSeq(path, "/") {
+		if err != nil {
+			break
+		}
+		entry, err = entry.Child(ctx, name)
+	}
+	return entry, err
+}
+
+// newVersion leaves the low bits free for counting a table's problems.
+func (t *Tree) newVersion() uint64 { return t.versions.Add(2 * maxProblems) }
+
+// Stats counts what a tree has done.
+type Stats struct {
+	Cache                                  cache.Stats
+	BytesRead, BlocksDecoded, BytesDecoded int64
+	RowsDecoded, ChunksRendered            int64
+	RecentErrors                           []string
+}
+
+// Stats returns the counts so far.
+func (t *Tree) Stats() Stats {
+	return Stats{
+		Cache:     t.host.Cache.Stats(),
+		BytesRead: t.host.BytesRead.Load(), BlocksDecoded: t.host.BlocksDecoded.Load(), BytesDecoded: t.host.BytesDecoded.Load(),
+		RowsDecoded: t.engine.RowsDecoded.Load(), ChunksRendered: t.engine.ChunksRendered.Load(),
+		RecentErrors: t.log.recentErrors(),
+	}
+}

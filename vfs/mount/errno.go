@@ -1,0 +1,51 @@
+package mount
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"syscall"
+	"time"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"github.com/fmtfs/fmtfs/decode"
+)
+
+// interruptGrace lets a short request finish in spite of a signal. Few programs expect EINTR from a file.
+const interruptGrace = 100 * time.Millisecond
+
+// serve runs a request that may wait. If the caller is signalled it runs again,
+// briefly, picking up the same shared work.
+func serve(cancel <-chan struct{}, request func(context.Context) error) fuse.Status {
+	err := request(&fuse.Context{Cancel: cancel})
+	if errors.Is(err, context.Canceled) {
+		ctx, stop := context.WithTimeout(context.Background(), interruptGrace)
+		defer stop()
+		err = request(ctx)
+	}
+	return errno(err)
+}
+
+// errno is the one place where errors become numbers.
+func errno(err error) fuse.Status {
+	_, aboutSource := errors.AsType[*decode.Error](err)
+	number, isNumber := errors.AsType[syscall.Errno](err)
+	switch {
+	case err == nil:
+		return fuse.OK
+	case errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded):
+		return fuse.EINTR
+	case errors.Is(err, decode.ErrChanged):
+		return fuse.Status(syscall.ESTALE)
+	case errors.Is(err, fs.ErrPermission):
+		return fuse.EACCES
+	case aboutSource: // a view whose source lacks a file does itself exist
+		return fuse.EIO
+	case errors.Is(err, fs.ErrNotExist):
+		return fuse.ENOENT
+	case isNumber:
+		return fuse.Status(number)
+	}
+	return fuse.EIO
+}

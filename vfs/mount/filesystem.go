@@ -1,0 +1,212 @@
+package mount
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"os"
+	"path"
+	"syscall"
+	"time"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/vfs"
+	"github.com/fmtfs/fmtfs/vfs/internal/access"
+	"github.com/fmtfs/fmtfs/vfs/internal/tree"
+	"github.com/fmtfs/fmtfs/vfs/internal/view"
+)
+
+const (
+	// keepFor is how long the kernel may rely on a name or an exact size. Absence is never cached.
+	keepFor = time.Second
+	// preferredRead is the st_blksize by which cat and others size their reads.
+	preferredRead = 1 << 20
+)
+
+// fileSystem speaks the FUSE protocol directly: go-fuse's node layer hides whether
+// a GETATTR is a seek from the end, on which the handling of sizes rests.
+// Writes never arrive, as the mount is read-only.
+type fileSystem struct {
+	fuse.RawFileSystem
+	tree    *tree.Tree
+	dir     string
+	options Options
+	nodes   *nodeTable
+}
+
+func newFileSystem(fsys *vfs.FS, dir string, options Options) *fileSystem {
+	return &fileSystem{RawFileSystem: fuse.NewDefaultRawFileSystem(), tree: (*tree.Tree)(fsys), dir: dir, options: options, nodes: newNodeTable()}
+}
+
+func (f *fileSystem) String() string { return "fmtfs" }
+
+func (f *fileSystem) Forget(id, lookups uint64) { f.nodes.forget(id, lookups) }
+
+// current returns a node's entry. If the path now holds something else the error is
+// ESTALE, on which the kernel looks the path up again and repeats the call.
+func (f *fileSystem) current(ctx context.Context, n *node) (*tree.Entry, error) {
+	if n == nil {
+		return nil, syscall.ESTALE
+	}
+	if n.path == statusName {
+		return statusEntry(), nil
+	}
+	entry, err := f.tree.Lookup(ctx, n.path)
+	if err == nil && keyOf(n.path, entry) != n.nodeKey || errors.Is(err, syscall.ENOTDIR) {
+		return nil, syscall.ESTALE
+	}
+	return entry, err
+}
+
+func statusEntry() *tree.Entry {
+	return &tree.Entry{Mode: 0o400, ModTime: time.Unix(0, 0), UID: uint32(os.Geteuid()), GID: uint32(os.Getegid())}
+}
+
+func (f *fileSystem) Lookup(cancel <-chan struct{}, header *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
+	parent := f.nodes.node(header.NodeId)
+	return serve(cancel, func(ctx context.Context) (err error) {
+		for range 3 { // measuring may find that the source has just changed
+			if err = f.lookup(ctx, guest(header.Caller), parent, name, out); !errors.Is(err, decode.ErrChanged) {
+				break
+			}
+		}
+		return err
+	})
+}
+
+func (f *fileSystem) lookup(ctx context.Context, user *access.User, parent *node, name string, out *fuse.EntryOut) error {
+	dir, err := f.current(ctx, parent)
+	if err == nil {
+		err = admit(user, dir, access.Search)
+	}
+	if err != nil {
+		return err
+	}
+	childPath, entry := path.Join(parent.path, name), statusEntry()
+	if childPath != statusName {
+		if entry, err = dir.Child(ctx, name); err != nil {
+			return err
+		}
+	}
+	keep, err := describe(ctx, childPath, entry, entry.Size, f.options.ExactSizes, &out.Attr)
+	if err != nil {
+		return err
+	}
+	out.NodeId = f.nodes.lookedUp(keyOf(childPath, entry))
+	out.SetEntryTimeout(keepFor)
+	out.SetAttrTimeout(keep)
+	return nil
+}
+
+func (f *fileSystem) GetAttr(cancel <-chan struct{}, in *fuse.GetAttrIn, out *fuse.AttrOut) fuse.Status {
+	n := f.nodes.node(in.NodeId)
+	if n == nil {
+		return errno(syscall.ESTALE)
+	}
+	// fstat names no handle, yet must describe the version that is open.
+	h, exact := f.nodes.anyHandle(n), f.options.ExactSizes
+	if in.Flags()&fuse.FUSE_GETATTR_FH != 0 {
+		h, exact = f.nodes.handle(in.Fh()), true // a seek from the end, or a read through the page cache
+	}
+	return serve(cancel, func(ctx context.Context) (err error) {
+		var entry *tree.Entry
+		if h == nil || h.entry.Live {
+			entry, err = f.current(ctx, n)
+		}
+		var keep time.Duration
+		switch {
+		case entry != nil:
+			keep, err = describe(ctx, n.path, entry, entry.Size, exact, &out.Attr)
+		case h != nil && h.file != nil:
+			keep, err = describe(ctx, n.path, h.entry, h.file.Size, exact, &out.Attr)
+			if err == nil && keep == 0 && in.Flags()&fuse.FUSE_GETATTR_FH != 0 {
+				err = syscall.EIO // there is no true end to seek from
+			}
+		}
+		out.SetTimeout(keep)
+		return err
+	})
+}
+
+// describe fills in attributes, and returns how long the kernel may keep them.
+func describe(ctx context.Context, path string, entry *tree.Entry, sizeOf func(context.Context, bool) (int64, bool, error), wantExact bool, attr *fuse.Attr) (time.Duration, error) {
+	size, exact, err := sizeOf(ctx, wantExact)
+	if err != nil && (ctx.Err() != nil || errors.Is(err, decode.ErrChanged)) {
+		return 0, err
+	}
+	if err != nil {
+		// Opening will fail. With a size of 0, copying tools would not even try.
+		size, exact = view.PageBytes, false
+	}
+	*attr = fuse.Attr{
+		Ino: inodeNumber(path), Mode: unixType(entry.Mode) | uint32(entry.Mode.Perm()),
+		// For a directory, 1 is the accepted way to say that subdirectories are not counted.
+		Nlink: 1, Owner: fuse.Owner{Uid: entry.UID, Gid: entry.GID},
+		// Fewer blocks than the size implies would make tools look for holes.
+		Size: uint64(size), Blocks: uint64(size+511) / 512, Blksize: preferredRead,
+	}
+	attr.SetTimes(&entry.ModTime, &entry.ModTime, &entry.ModTime)
+	if !exact {
+		return 0, nil
+	}
+	return keepFor, nil
+}
+
+func unixType(mode fs.FileMode) uint32 {
+	switch mode.Type() {
+	case 0:
+		return syscall.S_IFREG
+	case fs.ModeDir:
+		return syscall.S_IFDIR
+	case fs.ModeSymlink:
+		return syscall.S_IFLNK
+	case fs.ModeNamedPipe:
+		return syscall.S_IFIFO
+	case fs.ModeSocket:
+		return syscall.S_IFSOCK
+	case fs.ModeDevice:
+		return syscall.S_IFBLK
+	case fs.ModeDevice | fs.ModeCharDevice:
+		return syscall.S_IFCHR
+	}
+	return 0 // unknown
+}
+
+func (f *fileSystem) Readlink(cancel <-chan struct{}, header *fuse.InHeader) (target []byte, status fuse.Status) {
+	status = serve(cancel, func(ctx context.Context) error {
+		entry, err := f.current(ctx, f.nodes.node(header.NodeId))
+		if err == nil {
+			target = []byte(entry.Target)
+		}
+		return err
+	})
+	return target, status
+}
+
+// Access is asked only on a private mount, where the kernel refuses writes by itself.
+func (f *fileSystem) Access(cancel <-chan struct{}, in *fuse.AccessIn) fuse.Status {
+	return serve(cancel, func(ctx context.Context) error {
+		entry, err := f.current(ctx, f.nodes.node(in.NodeId))
+		switch {
+		case err != nil:
+			return err
+		case in.Mask&fuse.W_OK != 0:
+			return syscall.EROFS
+		case in.Mask&fuse.X_OK != 0 && entry.Mode&0o111 == 0:
+			return fs.ErrPermission
+		}
+		return nil
+	})
+}
+
+// StatFs describes the disk that SRC is on.
+func (f *fileSystem) StatFs(_ <-chan struct{}, _ *fuse.InHeader, out *fuse.StatfsOut) fuse.Status {
+	var st syscall.Statfs_t
+	if info, err := f.tree.SourceInfo(); err == nil && syscall.Statfs(info.Real, &st) == nil {
+		out.FromStatfsT(&st)
+	}
+	out.NameLen = 255
+	return fuse.OK
+}

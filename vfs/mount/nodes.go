@@ -1,0 +1,144 @@
+package mount
+
+import (
+	"hash/fnv"
+	"io/fs"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"github.com/fmtfs/fmtfs/vfs/internal/access"
+	"github.com/fmtfs/fmtfs/vfs/internal/tree"
+)
+
+// nodeKey tells kernel inodes apart. Each version of a view is an inode of its
+// own, so that cached pages of two versions can never meet.
+type nodeKey struct {
+	path    string
+	kind    fs.FileMode
+	version uint64
+}
+
+func keyOf(path string, entry *tree.Entry) nodeKey {
+	return nodeKey{path: path, kind: entry.Mode.Type(), version: entry.Version}
+}
+
+// node is kept small, as the kernel may remember very many.
+type node struct {
+	nodeKey
+	id      uint64
+	lookups uint64
+	open    []*handle
+}
+
+// handle is an open file or directory.
+type handle struct {
+	node  *node
+	entry *tree.Entry
+	file  tree.Handle
+
+	// user is nil for the owner of the mount. allowed is the entry's generation when they were last checked.
+	user    *access.User
+	allowed atomic.Int64
+
+	mu      sync.Mutex
+	listing *listing
+}
+
+// nodeTable holds what the kernel refers to by number.
+type nodeTable struct {
+	mu      sync.Mutex
+	last    uint64
+	byID    map[uint64]*node
+	byKey   map[nodeKey]*node
+	handles map[uint64]*handle
+}
+
+func newNodeTable() *nodeTable {
+	root := &node{nodeKey: nodeKey{path: ".", kind: fs.ModeDir}, id: fuse.FUSE_ROOT_ID}
+	return &nodeTable{last: root.id, byID: map[uint64]*node{root.id: root}, byKey: map[nodeKey]*node{}, handles: map[uint64]*handle{}}
+}
+
+func (t *nodeTable) node(id uint64) *node {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.byID[id]
+}
+
+// lookedUp counts one more reference of the kernel's to a node.
+func (t *nodeTable) lookedUp(key nodeKey) (id uint64) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	n := t.byKey[key]
+	if n == nil {
+		t.last++
+		n = &node{nodeKey: key, id: t.last}
+		t.byID[n.id], t.byKey[key] = n, n
+	}
+	n.lookups++
+	return n.id
+}
+
+func (t *nodeTable) forget(id, lookups uint64) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if n := t.byID[id]; n != nil && id != fuse.FUSE_ROOT_ID {
+		if n.lookups -= min(lookups, n.lookups); n.lookups == 0 {
+			delete(t.byID, id)
+			delete(t.byKey, n.nodeKey)
+		}
+	}
+}
+
+func (t *nodeTable) opened(h *handle) (id uint64) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.last++
+	t.handles[t.last] = h
+	if h.file != nil {
+		h.node.open = append(h.node.open, h)
+	}
+	return t.last
+}
+
+func (t *nodeTable) handle(id uint64) *handle {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.handles[id]
+}
+
+// anyHandle returns a handle on a file, or nil if it is not open.
+func (t *nodeTable) anyHandle(n *node) *handle {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if len(n.open) == 0 {
+		return nil
+	}
+	return n.open[0]
+}
+
+func (t *nodeTable) released(id uint64) *handle {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	h := t.handles[id]
+	if h != nil {
+		delete(t.handles, id)
+		h.node.open = slices.DeleteFunc(h.node.open, func(other *handle) bool { return other == h })
+	}
+	return h
+}
+
+func (t *nodeTable) openFiles() int {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return len(t.handles)
+}
+
+// inodeNumber is what stat shows. It depends on the path alone, so it outlasts versions and mounts.
+func inodeNumber(path string) uint64 {
+	hash := fnv.New64a()
+	hash.Write([]byte(path))
+	return hash.Sum64()>>2 | 1<<62
+}

@@ -1,0 +1,114 @@
+package mount
+
+import (
+	"context"
+	"io/fs"
+	"syscall"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"github.com/fmtfs/fmtfs/vfs/internal/access"
+	"github.com/fmtfs/fmtfs/vfs/internal/tree"
+)
+
+// maxPieces stays well under the system's limit on the buffers of one write.
+const maxPieces = 256
+
+func (f *fileSystem) Open(cancel <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
+	if in.Flags&syscall.O_ACCMODE != syscall.O_RDONLY {
+		return fuse.EROFS
+	}
+	h := &handle{node: f.nodes.node(in.NodeId), user: guest(in.Caller)}
+	status := serve(cancel, func(ctx context.Context) error { return f.open(ctx, h) })
+	if status != fuse.OK {
+		return status
+	}
+	switch {
+	case h.file.Streaming() || h.node.path == statusName:
+		out.OpenFlags = fuse.FOPEN_DIRECT_IO
+	case !h.entry.Live:
+		out.OpenFlags = fuse.FOPEN_KEEP_CACHE
+	}
+	out.Fh = f.nodes.opened(h)
+	return fuse.OK
+}
+
+func (f *fileSystem) open(ctx context.Context, h *handle) (err error) {
+	if h.entry, err = f.current(ctx, h.node); err != nil {
+		return err
+	}
+	if h.node.path == statusName {
+		if h.user != nil {
+			return fs.ErrPermission
+		}
+		text, err := f.status()
+		h.file = tree.Text(text)
+		return err
+	}
+	h.allowed.Store(h.entry.Generation())
+	if err := admit(h.user, h.entry, access.Read); err != nil {
+		return err
+	}
+	if h.file, err = h.entry.Open(ctx, f.options.ExactSizes); err != nil {
+		return err
+	}
+	if err = h.stillAdmitted(); err != nil {
+		h.file.Close()
+	}
+	return err
+}
+
+func (f *fileSystem) Read(cancel <-chan struct{}, in *fuse.ReadIn, buffer []byte) (fuse.ReadResult, fuse.Status) {
+	h := f.nodes.handle(in.Fh)
+	if h == nil {
+		return nil, fuse.EBADF
+	}
+	if !h.file.Streaming() {
+		cancel = nil // failing a read for the page cache would give a mapping SIGBUS
+	}
+	var pieces [][]byte
+	status := serve(cancel, func(ctx context.Context) (err error) {
+		if pieces, err = h.file.Pieces(ctx, int64(in.Offset), int(in.Size)); err != nil {
+			return err
+		}
+		return h.stillAdmitted()
+	})
+	switch {
+	case status != fuse.OK:
+		return nil, status
+	case len(pieces) > 1 && len(pieces) <= maxPieces:
+		return fuse.ReadResultVector(pieces), fuse.OK
+	case len(pieces) == 1:
+		return fuse.ReadResultData(pieces[0]), fuse.OK
+	}
+	joined := buffer[:0]
+	for _, piece := range pieces {
+		joined = append(joined, piece...)
+	}
+	return fuse.ReadResultData(joined), fuse.OK
+}
+
+func (f *fileSystem) Release(_ <-chan struct{}, in *fuse.ReleaseIn) {
+	if h := f.nodes.released(in.Fh); h != nil {
+		h.file.Close()
+	}
+}
+
+// Lseek answers SEEK_DATA and SEEK_HOLE, which grep and cp ask, without measuring. No file has holes.
+func (f *fileSystem) Lseek(cancel <-chan struct{}, in *fuse.LseekIn, out *fuse.LseekOut) fuse.Status {
+	const seekData = 3
+	h := f.nodes.handle(in.Fh)
+	if h == nil || h.file == nil {
+		return fuse.EINVAL
+	}
+	return serve(cancel, func(ctx context.Context) error {
+		size, _, err := h.file.Size(ctx, false)
+		if err == nil && in.Offset >= uint64(size) {
+			return syscall.ENXIO
+		}
+		if out.Offset = uint64(size); in.Whence == seekData {
+			out.Offset = in.Offset
+		}
+		return err
+	})
+}

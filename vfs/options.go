@@ -1,0 +1,80 @@
+package vfs
+
+import (
+	"cmp"
+	"fmt"
+	"path/filepath"
+
+	"github.com/fmtfs/fmtfs/decode/planedb"
+	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/vfs/internal/render"
+	"github.com/fmtfs/fmtfs/vfs/internal/tree"
+)
+
+// DefaultCacheBytes is the memory budget when [Options.CacheBytes] is 0.
+const DefaultCacheBytes = 256 << 20
+
+const minCacheBytes = 1 << 20
+
+// Options match the flags of the same names. The zero value is ready to use.
+type Options struct {
+	// CacheBytes is the memory budget, 1 MiB or more.
+	CacheBytes int64
+	// IndexDir is where measurements are stored. If it is empty, none are.
+	IndexDir string
+	// Log, if set, is given each distinct warning and error once, as one line.
+	Log func(line string)
+
+	// Encoding names the encoding of text that is not UTF-8, such as "gbk".
+	Encoding string
+	// KeepFormulas leaves CSV text that a spreadsheet would run as it is.
+	KeepFormulas bool
+	// Delimiter is a comma if it is 0, or a semicolon with DecimalComma.
+	Delimiter    rune
+	DecimalComma bool
+	Spreadsheet  bool
+
+	// SymDir is where kdb+ domain files are, if not beside or above their tables.
+	SymDir string
+	// Passphrase opens encrypted PlaneDB databases.
+	Passphrase []byte
+	// PlaneDBTypes says how to read keys and values, each as [SPACE=]KEY:VALUE.
+	PlaneDBTypes []string
+}
+
+// Validate reports what [New] would refuse in the options.
+func (o Options) Validate() error {
+	_, err := o.config()
+	return err
+}
+
+func (o Options) config() (config tree.Config, err error) {
+	config = tree.Config{
+		CacheBytes: cmp.Or(o.CacheBytes, DefaultCacheBytes), Log: o.Log,
+		Spelling: render.Options{
+			Delimiter: o.Delimiter, DecimalComma: o.DecimalComma, Spreadsheet: o.Spreadsheet,
+			KeepFormulas: o.KeepFormulas, Encoding: o.Encoding,
+		},
+		Formats: source.Options{Passphrase: o.Passphrase, PlaneDBTypes: o.PlaneDBTypes},
+	}
+	if config.CacheBytes < minCacheBytes {
+		return config, fmt.Errorf("a cache of %d bytes is too small: the least is 1MiB", o.CacheBytes)
+	}
+	if _, err := render.NewStyle(config.Spelling); err != nil {
+		return config, err
+	}
+	if config.IndexDir, err = absolute(o.IndexDir); err != nil {
+		return config, err
+	}
+	if config.Formats.SymDir, err = absolute(o.SymDir); err != nil {
+		return config, err
+	}
+	return config, planedb.CheckTypes(o.PlaneDBTypes)
+}
+
+func absolute(path string) (string, error) {
+	if path == "" {
+		return "", nil
+	}
+	return filepath.Abs(path)
+}
