@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"path/filepath"
 	"sync"
 
 	"github.com/fmtfs/fmtfs/decode"
@@ -76,7 +77,7 @@ func (s *store) survey(ctx context.Context, columns ...*column) (decode.Survey, 
 		return survey, err
 	}
 	if unordered != nil {
-		survey.Warnings = append(survey.Warnings, s.warnUnordered(unordered))
+		survey.Warnings = append(survey.Warnings, s.unorderedWarning(unordered))
 	}
 	for _, c := range columns {
 		kind, err := c.survey(ctx)
@@ -101,13 +102,12 @@ func (s *store) survey(ctx context.Context, columns ...*column) (decode.Survey, 
 	return survey, nil
 }
 
-func (s *store) warnUnordered(t *table) string {
-	warning := t.stream.File.Path + ": the keys are not in byte order, so rows are listed as stored"
-	if !s.keepDeleted {
-		warning += ", and only a key with the very same bytes overrides another"
+func (s *store) unorderedWarning(t *table) string {
+	const warning = "the keys are not in byte order, so rows are listed as stored"
+	if s.keepDeleted {
+		return warning
 	}
-	s.host.Warn(warning)
-	return warning
+	return filepath.Base(t.stream.File.Path) + ": " + warning + ", and only a key with the very same bytes overrides another"
 }
 
 // column reads keys or values as a type. That happens outside the shared batches,

@@ -168,11 +168,12 @@ func (m *manifest) tables(yield func(listed) bool) {
 }
 
 func (m *manifest) warnings() (warnings []string) {
-	if !strings.HasSuffix(m.path, fileName("", manifestParts[0])) {
-		warnings = append(warnings, fmt.Sprintf("%s: used in place of the manifest, whose rewrite has not finished", m.path))
+	name := filepath.Base(m.path)
+	if !strings.HasSuffix(name, fileName("", manifestParts[0])) {
+		warnings = append(warnings, name+": used in place of the manifest, whose rewrite has not finished")
 	}
 	if m.cutAt > 0 {
-		warnings = append(warnings, fmt.Sprintf("%s: offset %d: the last record is cut short, so the tables are those listed before it", m.path, m.cutAt))
+		warnings = append(warnings, fmt.Sprintf("%s: offset %d: the last record is cut short, so the tables are those listed before it", name, m.cutAt))
 	}
 	return warnings
 }

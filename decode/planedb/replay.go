@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"path/filepath"
 	"slices"
 
 	"github.com/fmtfs/fmtfs/cache"
@@ -36,22 +37,16 @@ func (j *journal) replay(ctx context.Context) (*replay, error) {
 	if j == nil {
 		return new(replay), nil
 	}
-	found, err := cache.Get(cache.Keep(ctx), j.host.Cache, j.replayKey, func(context.Context) (*replay, int64, error) {
+	return cache.Get(cache.Keep(ctx), j.host.Cache, j.replayKey, func(context.Context) (*replay, int64, error) {
 		found := new(replay)
 		err := found.read(j.reader(ctx), maxReplayBytes)
 		return found, found.keys.size(), err
 	})
-	if err != nil {
-		return nil, err
-	}
-	for _, warning := range found.warnings {
-		j.host.Warn(warning)
-	}
-	return found, nil
 }
 
 func (p *replay) read(r *frameReader, limit int) error {
 	path := r.stream.File.Path
+	name := filepath.Base(path)
 	var scratch []byte
 	sawEmptyKey := false
 	for compactAt := firstCompaction; ; p.records++ {
@@ -61,7 +56,7 @@ func (p *replay) read(r *frameReader, limit int) error {
 		}
 		if tear, isTorn := errors.AsType[*tornError](err); isTorn {
 			p.warnings = append(p.warnings, fmt.Sprintf("%s: offset %d: the journal is torn: %v; the %d complete records before that are applied, and the last %d bytes are not",
-				path, r.frameAt, tear, p.records, r.stream.Size-head.at))
+				name, r.frameAt, tear, p.records, r.stream.Size-head.at))
 		} else if err != nil && !errors.Is(err, io.EOF) {
 			return err
 		}
@@ -81,7 +76,7 @@ func (p *replay) read(r *frameReader, limit int) error {
 		}
 		if head.keyBytes == 0 && r.generation == 2 && !sawEmptyKey {
 			sawEmptyKey = true
-			p.warnings = append(p.warnings, fmt.Sprintf("%s: offset %d: a record has the empty key; it and the later ones are applied, but PlaneDB's own recovery would drop them", path, head.at))
+			p.warnings = append(p.warnings, fmt.Sprintf("%s: offset %d: a record has the empty key; it and the later ones are applied, but PlaneDB's own recovery would drop them", name, head.at))
 		}
 	}
 }

@@ -39,7 +39,7 @@ func openFolder(files *source.Files, dir string, all specs) (*source.Source, err
 	for _, s := range all {
 		if s.space != "" && !slices.Contains(spaces, s.space) && !slices.Contains(names, s.space) {
 			folder.Warnings = append(folder.Warnings,
-				fmt.Sprintf("%s: --planedb-types %s names no table space here; there are %q", dir, s.text, spaces))
+				fmt.Sprintf("--planedb-types %s names no table space here; there are %q", s.text, spaces))
 		}
 	}
 	return folder, nil
@@ -77,7 +77,7 @@ func openSpace(ctx context.Context, files *source.Files, dir, space string, type
 			return nil, err
 		}
 		if t.salt != m.salt {
-			warnings = append(warnings, path+": its salt is not the manifest's, so it may come from another database")
+			warnings = append(warnings, filepath.Base(path)+": its salt is not the manifest's, so it may come from another database")
 		}
 		s.tables, live = append(s.tables, t), append(live, entry)
 	}

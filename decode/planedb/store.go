@@ -64,11 +64,17 @@ func (s *store) bounds() (sum bounds) {
 	return sum
 }
 
+// warn spells a warning as the tree spells those of a survey, so that it is logged once.
+func (s *store) warn(warning string) { s.host.Warn(s.path + ": " + warning) }
+
 // runs returns a run at the start of each source that has keys.
 func (s *store) runs(ctx context.Context) ([]*run, error) {
 	replayed, err := s.journal.replay(ctx)
 	if err != nil {
 		return nil, err
+	}
+	for _, warning := range replayed.warnings {
+		s.warn(warning)
 	}
 	var runs []*run
 	if len(replayed.keys.entries) > 0 {
@@ -118,7 +124,7 @@ func (s *store) combine(ctx context.Context, runs []*run, out *rowWriter) error 
 	if unordered == nil {
 		return merge(ctx, runs, out)
 	}
-	s.warnUnordered(unordered)
+	s.warn(s.unorderedWarning(unordered))
 	hidden, err := s.overridden(ctx, runs)
 	if err != nil {
 		return err
