@@ -28,8 +28,11 @@ func BenchmarkColumn(b *testing.B) {
 				b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N)/rows, "ns/row")
 			})
 		}
+		env := decodetest.New(b, Format)
 		run(name+"/read", func() error {
-			return decodetest.Scan(b.Context(), decodetest.New(b, Format).Table(b, path, "").Columns[0], func(*decode.Vector) {})
+			scan, end := env.Cache.BeginScan(b.Context(), 4<<20)
+			defer end()
+			return decodetest.Scan(scan, env.Table(b, path, "").Columns[0], func(*decode.Vector) {})
 		})
 		run(name+"/inflate", func() error {
 			stream, err := zlib.NewReader(bytes.NewReader(data[headerBytes+recordSize:]))

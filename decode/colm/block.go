@@ -32,12 +32,24 @@ type mark struct {
 
 // splitStrings takes the lengths out of a block that starts at an inflated offset, and moves m past it.
 func (r *record) splitStrings(b *block, offset int64, m *mark) error {
+	const shortString = 16
 	data, row := b.data, int64(m.rows)
 	length, lengthBytes := int(m.length), m.lengthBytes
 	expected := float64(len(data)) * float64(r.rows) / float64(max(r.inflated, 1))
 	ends := make([]uint32, 0, int(expected*1.05)+1)
 	read, kept := 0, 0
 	for read < len(data) {
+		// A move of fixed size has no branch to mispredict. It needs a gap behind to
+		// spill into, and another length ahead, whose check below covers this one.
+		for lengthBytes == 0 && read-kept >= shortString && len(data)-read >= shortString+8 && row < r.rows-1 {
+			short := binary.LittleEndian.Uint32(data[read:])
+			if short > shortString {
+				break
+			}
+			*(*[shortString]byte)(data[kept:]) = [shortString]byte(data[read+4:])
+			read, kept, row = read+4+int(short), kept+int(short), row+1
+			ends = append(ends, uint32(kept))
+		}
 		if lengthBytes < 4 {
 			if lengthBytes == 0 && len(data)-read >= 4 {
 				length, lengthBytes = int(binary.LittleEndian.Uint32(data[read:])), 4
@@ -70,6 +82,8 @@ func (r *record) splitStrings(b *block, offset int64, m *mark) error {
 
 func (r *record) badLength(row, length, room int64) error {
 	switch {
+	case room < 0:
+		return r.damaged("the strings before row %d leave no room for the rest of its %d", row+1, r.rows)
 	case length > room:
 		return r.damaged("the string in row %d of %d has %d bytes, and there is room for %d", row+1, r.rows, length, room)
 	case length > decode.MaxValueBytes:

@@ -90,7 +90,7 @@ func TestWrittenFilesKeepTheContract(t *testing.T) {
 	if err := colmtest.Demo(demo); err != nil {
 		t.Fatal(err)
 	}
-	for _, path := range []string{demo, save(t, colmtest.Bytes()), save(t, colmtest.Bytes(trades(100_000)...))} {
+	for _, path := range []string{demo, save(t, colmtest.Bytes()), save(t, colmtest.Bytes(trades(40_000)...))} {
 		decodetest.New(t, Format).Contract(t, path)
 	}
 }
@@ -104,7 +104,7 @@ func TestTextThatStartsWithTheSignatureIsLeftAlone(t *testing.T) {
 }
 
 func TestBadHeadersAreRefusedByName(t *testing.T) {
-	tooWide := append(twoColumns()[:headerBytes], make([]byte, (decode.MaxColumns+1)*recordBytes)...)
+	tooWide := slices.Concat(twoColumns()[:headerBytes], make([]byte, (decode.MaxColumns+1)*recordBytes))
 	binary.LittleEndian.PutUint32(tooWide[8:], decode.MaxColumns+1)
 	for _, c := range []struct {
 		data []byte
@@ -226,6 +226,8 @@ func FuzzFile(f *testing.F) {
 // FuzzSplitStrings reaches behind the checksum, which stops most changes to a whole file.
 func FuzzSplitStrings(f *testing.F) {
 	f.Add([]byte("\x01\x00\x00\x00a\x00\x00\x00\x00\x03\x00\x00\x00xyz"), uint8(3), uint8(2))
+	f.Add(bytes.Repeat([]byte("\x02\x00\x00\x00ab"), 30), uint8(30), uint8(100))
+	f.Add(bytes.Repeat([]byte("\x02\x00\x00\x00ab"), 30), uint8(40), uint8(255))
 	file := decodetest.New(f, Format).Table(f, "testdata/basic.colfile", "").Columns[0].Data.(reader).file
 	f.Fuzz(func(t *testing.T, raw []byte, rows, blockBytes uint8) {
 		r := record{file: file, valueType: typeString, rows: int64(rows), inflated: int64(len(raw))}

@@ -218,9 +218,9 @@ func TestAnyRangeReadsBackThroughAnyCacheAndCompressor(t *testing.T) {
 		random := rand.New(rand.NewPCG(uint64(seed), 7))
 		longest := []int{2, 40, 70_000}[seed%3]
 		rows := 1 + (500_000+random.IntN(500_000))/(4+longest/2)
-		written := append(trades(rows)[1:2], colmtest.StringFunc("text", rows, func(row int) string {
+		written := []colmtest.Column{trades(rows)[1], colmtest.StringFunc("text", rows, func(row int) string {
 			return strings.Repeat(fmt.Sprintf("%07d", scramble(row)%1e7), longest/7+1)[:scramble(row+seed)%longest]
-		}))
+		})}
 		for i := range written {
 			written[i].Compress = compressors[seed%len(compressors)]
 		}

@@ -100,16 +100,18 @@ func (s *space) vectorBytes() int64 {
 	return (s.elements*s.bits + 7) / 8
 }
 
-func (s *space) details() decode.Details {
-	var details decode.Details
+func (s *space) addShape(details *decode.Details) {
 	shape := details.Add("shape")
 	shape.Begin(decode.List)
 	for _, dimension := range s.shape {
 		shape.AppendInt(decode.Int, int64(dimension))
 	}
 	shape.End()
+}
+
+func (s *space) addAllButShape(details *decode.Details) {
 	details.AddText("resolution", s.name)
 	details.AddInt("pack", int64(s.pack))
 	details.AddInt("paging", int64(s.paging))
-	return append(details, decode.Detail{Name: "attributes", Value: &s.attributes})
+	*details = append(*details, decode.Detail{Name: "attributes", Value: &s.attributes})
 }

@@ -1,6 +1,7 @@
 package vs
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -56,32 +57,22 @@ func openStore(ctx context.Context, host *source.Host, file *source.File) (*stor
 		return nil, w.locate(lowErr)
 	}
 	s.verdict.Store(v)
+	// Only with a long varint for the rank can the readings differ in more than a few dimensions.
+	if v == nil && payload[0] >= 0x80 {
+		if v, err = s.settle(ctx); err != nil {
+			return nil, err
+		}
+		kept := s.spaces[v.order]
+		clear(s.spaces[:])
+		s.spaces[v.order] = kept
+	}
 	return s, nil
 }
 
-// certainSpace returns the space if the meta block alone decides it.
-func (s *store) certainSpace() *space {
+// knownSpace returns what is known of the space on opening: all but the shape, and perhaps that too.
+func (s *store) knownSpace() (known *space, shapeKnown bool) {
 	low, high := s.spaces[lowFirst], s.spaces[highFirst]
-	switch {
-	case low == nil:
-		return high
-	case high == nil || high == low:
-		return low
-	}
-	return nil
-}
-
-func (s *store) elementType() string {
-	var names []string
-	for _, space := range s.spaces {
-		if space != nil {
-			names = append(names, space.name)
-		}
-	}
-	if len(slices.Compact(names)) != 1 {
-		return "VECTOR"
-	}
-	return names[0]
+	return cmp.Or(low, high), low == nil || high == nil || low == high
 }
 
 func (s *store) pointReader(o order) *pointReader {
@@ -167,8 +158,8 @@ func (s *store) survey(ctx context.Context) (survey decode.Survey, err error) {
 		}
 		survey.Warnings = append(survey.Warnings, highFirstWarning)
 	}
-	if space := s.spaces[v.order]; space != nil && s.certainSpace() == nil {
-		survey.Details = space.details()
+	if _, shapeKnown := s.knownSpace(); !shapeKnown {
+		s.spaces[v.order].addShape(&survey.Details)
 	}
 	survey.Details.AddText("varintOrder", v.order.String())
 	survey.Details.AddInt("blankBlocks", blocks.blank)

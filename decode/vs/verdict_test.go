@@ -29,6 +29,15 @@ func TestAShapeThatReadsBothWaysIsSettledByThePoints(t *testing.T) {
 	}
 }
 
+func TestARankThatNeedsALongVarintReadsInBothOrders(t *testing.T) {
+	for _, high := range []bool{false, true} {
+		// A rank of 129 is 81 01 both ways, which leaves the dimension of 300 to tell the orders apart.
+		space := vstest.Space{Shape: append(slices.Repeat([]uint32{1}, 128), 300), Resolution: vstest.Bool, HighFirst: high}
+		got := wantRows(t, space.Bytes(vstest.Point{Vector: make([]byte, 38)}), "null ["+strings.Repeat("false,", 299)+"false]")
+		wantDetails(t, got, ",1,300] varintOrder")
+	}
+}
+
 func TestALateLongVarintSettlesTheOrderAndKeepsTheEarlierRows(t *testing.T) {
 	const rows = 20_000
 	file := highPair.Bytes(append(slices.Repeat([]vstest.Point{plainPair}, rows), longPoint)...)

@@ -70,11 +70,14 @@ func (format) Open(ctx context.Context, files *source.Files, path string) (*sour
 		Name: filepath.Base(path), Format: "vs", Rows: decode.UnknownRows, Count: s.count, Survey: s.survey,
 		Columns: []decode.Column{
 			{Name: "data", Kind: decode.Mixed, SourceType: "JSON", Data: rows.Column(0, data)},
-			{Name: "vector", Kind: decode.List, SourceType: s.elementType(), Data: rows.Column(1, vector)},
+			{Name: "vector", Kind: decode.List, SourceType: "VECTOR", Data: rows.Column(1, vector)},
 		},
 	}
-	if space := s.certainSpace(); space != nil {
-		table.Details = space.details()
+	if space, shapeKnown := s.knownSpace(); space != nil {
+		table.Columns[1].SourceType = space.name
+		if space.addAllButShape(&table.Details); shapeKnown {
+			space.addShape(&table.Details)
+		}
 	}
 	return &source.Source{Table: table}, nil
 }

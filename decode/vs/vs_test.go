@@ -130,7 +130,7 @@ func TestEveryResolutionReadsUnderEveryCompression(t *testing.T) {
 func TestAnyRankIsFlatWithItsShapeInTheDetails(t *testing.T) {
 	cube := vstest.Space{Shape: []uint32{2, 1, 2}, Resolution: vstest.Uint8, Pack: 1, Paging: 3, Attributes: vstest.Pack(map[string]int{"k": 1})}
 	got := wantRows(t, cube.Bytes(vstest.Point{Vector: []byte{1, 2, 3, 4}}), "null [1,2,3,4]")
-	wantDetails(t, got, `shape=[2,1,2] resolution="UINT8" pack=1 paging=3 attributes={"k":1} varintOrder="low-first" blankBlocks=0 unknownBlocks=0 terminated=true`)
+	wantDetails(t, got, `resolution="UINT8" pack=1 paging=3 attributes={"k":1} shape=[2,1,2] varintOrder="low-first" blankBlocks=0 unknownBlocks=0 terminated=true`)
 	wantDetails(t, wantRows(t, vstest.Space{Resolution: vstest.Uint8}.Bytes(vstest.Point{Vector: []byte{9}}), "null [9]"), "shape=[]")
 }
 
@@ -243,7 +243,7 @@ func TestRandomStoresReadBackInBothOrders(t *testing.T) {
 			points = append(points, vstest.Point{
 				Data: vstest.Pack(label), SnappyData: rapid.Bool().Draw(t, "snappy"), Vector: elements, Compression: rapid.ByteMax(2).Draw(t, "method"),
 			})
-			want = append(want, fmt.Sprintf("%q %s", label, strings.ReplaceAll(fmt.Sprint(elements), " ", ",")))
+			want = append(want, fmt.Sprintf("%q %s", label, strings.ReplaceAll(fmt.Sprintf("%d", elements), " ", ",")))
 		}
 		if got, err := show(t.Context(), env, saveAs(outer, "store", space.Bytes(points...))); err != nil || !slices.Equal(got.rows, want) {
 			t.Fatalf("got %.100q (%v), want %.100q", got.rows, err, want)
@@ -266,4 +266,39 @@ func FuzzFile(f *testing.F) {
 	}
 	f.Add(pairs(vstest.Block('0', nil), pair.Point(plainPair), vstest.Block('=', nil)))
 	f.Fuzz(func(t *testing.T, file []byte) { decodetest.New(t, Format).Survive(t, saveAs(t, "store.vsdb", file)) })
+}
+
+// FuzzPoint needs no file, so it runs far more inputs than FuzzFile.
+func FuzzPoint(f *testing.F) {
+	for _, resolution := range []vstest.Resolution{vstest.Bool, vstest.Int16, vstest.String, vstest.JSON} {
+		for method := range byte(3) {
+			space := vstest.Space{Shape: []uint32{2}, Resolution: resolution, Attributes: plainPair.Data}
+			point := vstest.Point{Data: longPoint.Data, SnappyData: method == 0, Vector: []byte{1, 1, 1, 2}, Compression: method}
+			f.Add(space.Meta()[frameBytes:], space.Point(point)[frameBytes:])
+		}
+	}
+	host := decodetest.New(f, Format).Host
+	f.Fuzz(func(t *testing.T, meta, point []byte) {
+		var outcomes [eitherOrder + 1]string
+		for o := range eitherOrder + 1 {
+			var data, vector decode.Vector
+			space, err := parseSpace(meta, o)
+			if err == nil {
+				err = (&pointReader{space: space, order: o, unpack: unpacker{host: host}}).read(point, &data, &vector)
+			}
+			switch {
+			case err == nil:
+				outcomes[o] = reference.JSON(&data, 0) + reference.JSON(&vector, 0)
+			case o == eitherOrder && errors.Is(err, errOrderMatters):
+				return
+			case errors.Is(err, decode.ErrDamaged) || errors.Is(err, decode.ErrLimit) || errors.Is(err, decode.ErrUnsupported):
+				outcomes[o] = err.Error()
+			default:
+				t.Fatalf("got %v, want an error of a known kind", err)
+			}
+		}
+		if outcomes[lowFirst] != outcomes[eitherOrder] || outcomes[highFirst] != outcomes[eitherOrder] {
+			t.Fatalf("the order was said not to matter, but the outcomes are %q", outcomes)
+		}
+	})
 }
