@@ -3,6 +3,7 @@ package formats
 
 import (
 	"github.com/fmtfs/fmtfs/decode/colm"
+	"github.com/fmtfs/fmtfs/decode/kdb"
 	"github.com/fmtfs/fmtfs/decode/planedb"
 	"github.com/fmtfs/fmtfs/decode/sqlite4"
 	"github.com/fmtfs/fmtfs/decode/vs"
@@ -15,6 +16,7 @@ func All() []source.Format {
 	return []source.Format{
 		colm.Format,
 		vs.Format,
+		kdb.Format,
 		sqlite4.Format,
 		planedb.Format,
 	}

@@ -1,0 +1,207 @@
+package kdb
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"path/filepath"
+	"slices"
+
+	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/source"
+)
+
+// partition is one directory of tables. Segments can give several the same value.
+type partition struct {
+	dir    string
+	scheme scheme
+	value  int64
+}
+
+// database is a partitioned root, listed as far as the names of its tables.
+type database struct {
+	root       string
+	scheme     scheme
+	segments   []string
+	partitions []partition
+	// broken is why some rows cannot be reached, which fails every spanning table.
+	broken   error
+	warnings []string
+}
+
+func openDatabase(ctx context.Context, files *source.Files, root string) (*source.Source, error) {
+	db := &database{root: root}
+	if hasSegmentList(files, root) {
+		if err := db.listSegments(files); err != nil {
+			return nil, err
+		}
+	} else if err := db.listPartitions(files, root); err != nil {
+		return nil, err
+	}
+	db.chooseScheme()
+	tables, err := db.listTables(ctx, files)
+	if err != nil {
+		return nil, err
+	}
+	if interrupted(db.broken) || len(tables) == 0 && db.broken != nil {
+		return nil, db.broken
+	}
+	opened := &source.Source{Format: "kdb-partitioned", Details: db.details(len(db.partitions)), Warnings: db.warnings}
+	for _, name := range slices.Sorted(maps.Keys(tables)) {
+		opened.Members = append(opened.Members, source.Member{Name: name, Open: func(ctx context.Context, files *source.Files) (*decode.Table, error) {
+			if db.broken != nil {
+				return nil, db.broken
+			}
+			return openSpan(ctx, files, db, name, tables[name])
+		}})
+	}
+	return opened, nil
+}
+
+func (db *database) details(partitions int) (details decode.Details) {
+	details.AddText("partitionedBy", db.scheme.column().Name)
+	details.AddInt("partitions", int64(partitions))
+	if len(db.segments) > 0 {
+		list := details.Add("segments")
+		list.Begin(decode.List)
+		for _, segment := range db.segments {
+			list.AppendBytes(decode.Text, []byte(segment))
+		}
+		list.End()
+	}
+	return details
+}
+
+func (db *database) listSegments(files *source.Files) error {
+	lines, err := readSegments(files, db.root)
+	if err != nil {
+		return err
+	}
+	seen := map[string]bool{}
+	for _, line := range lines {
+		kind := decode.ErrMissing
+		dir, obstacle := line.dir(files, db.root)
+		if obstacle == "" {
+			info, err := files.Stat(dir)
+			if err == nil && seen[info.Real] {
+				db.warnings = appendNew(db.warnings, fmt.Sprintf("line %d of par.txt repeats the segment %q, which is read once", line.number, line.text))
+				continue
+			}
+			if err = cmp.Or(err, db.listPartitions(files, dir)); err == nil {
+				seen[info.Real], db.segments = true, append(db.segments, dir)
+				continue
+			}
+			if obstacle = causeOf(err); !errors.Is(err, fs.ErrNotExist) {
+				kind = err
+			}
+		}
+		db.broken = cmp.Or(db.broken, withCure(source.Fail(kind, filepath.Join(db.root, segmentList), fmt.Sprint("line ", line.number),
+			"the segment %q cannot be reached: %s", line.text, obstacle), "make that line name the segment's directory on this machine"))
+	}
+	if info, err := files.Stat(db.root); err == nil && !seen[info.Real] {
+		return db.noteLocalPartitions(files, len(lines) == 0)
+	}
+	return nil
+}
+
+// noteLocalPartitions deals with partitions beside a par.txt that does not name their directory. q ignores them.
+func (db *database) noteLocalPartitions(files *source.Files, noSegments bool) error {
+	if noSegments {
+		db.warnings = append(db.warnings, "par.txt names no segment")
+		return db.listPartitions(files, db.root)
+	}
+	names, err := files.List(db.root, isPartitionName)
+	names = slices.DeleteFunc(slices.Clone(names), func(name string) bool {
+		return slices.ContainsFunc(db.segments, func(segment string) bool { return source.Within(segment, filepath.Join(db.root, name)) })
+	})
+	if len(names) > 0 {
+		db.warnings = append(db.warnings, "beside par.txt but in none of its segments, and left out: "+quoteAll(names))
+	}
+	return err
+}
+
+func causeOf(err error) string {
+	if failure, ok := errors.AsType[*decode.Error](err); ok {
+		return failure.Cause
+	}
+	return err.Error()
+}
+
+func (db *database) listPartitions(files *source.Files, dir string) error {
+	names, err := files.List(dir, isPartitionName)
+	for _, name := range names {
+		p := partition{dir: filepath.Join(dir, name)}
+		p.scheme, p.value, _ = parsePartition(name)
+		info, err := files.Stat(p.dir)
+		if err != nil {
+			db.unreachable(p, err)
+		} else if info.Mode.IsDir() {
+			db.partitions = append(db.partitions, p)
+		}
+	}
+	return err
+}
+
+func (db *database) unreachable(p partition, err error) {
+	if errors.Is(err, fs.ErrNotExist) {
+		err = source.Fail(decode.ErrMissing, p.dir, "", "the partition cannot be reached: %s", causeOf(err))
+	}
+	db.broken = cmp.Or(db.broken, err)
+}
+
+// chooseScheme keeps the partitions whose names have the commonest shape, in order of value.
+func (db *database) chooseScheme() {
+	var counts [byYear]int
+	for _, p := range db.partitions {
+		counts[p.scheme]++
+	}
+	db.scheme = scheme(slices.Index(counts[:], slices.Max(counts[:])))
+	var others []string
+	years := db.scheme == byInt
+	db.partitions = slices.DeleteFunc(db.partitions, func(p partition) bool {
+		if p.scheme != db.scheme {
+			others = append(others, filepath.Base(p.dir))
+			return true
+		}
+		years = years && len(filepath.Base(p.dir)) == 4
+		return false
+	})
+	if years {
+		db.scheme = byYear
+	}
+	if len(others) > 0 {
+		db.warnings = append(db.warnings, fmt.Sprintf("not partitions by %s, and left out: %s", db.scheme.column().Name, quoteAll(others)))
+	}
+	slices.SortStableFunc(db.partitions, func(a, b partition) int { return cmp.Compare(a.value, b.value) })
+}
+
+// listTables returns, for each table, the partitions that have an entry of its name.
+func (db *database) listTables(ctx context.Context, files *source.Files) (map[string][]int32, error) {
+	holders := map[string][]int32{}
+	for i, p := range db.partitions {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		names, err := files.List(p.dir, nil)
+		if err != nil {
+			db.unreachable(p, err)
+		}
+		for _, name := range names {
+			holders[name] = append(holders[name], int32(i))
+		}
+	}
+	maps.DeleteFunc(holders, func(name string, partitions []int32) bool {
+		for _, i := range slices.Backward(partitions) {
+			// One table's files must not be among what all depend on, but what is not yet a table may become one.
+			path := filepath.Join(db.partitions[i].dir, name)
+			if ctx.Err() != nil || isTable(files.NewFiles(), path) || isTable(files, path) {
+				return false
+			}
+		}
+		return true
+	})
+	return holders, ctx.Err()
+}

@@ -1,0 +1,147 @@
+package kdb
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"math"
+
+	"github.com/fmtfs/fmtfs/cache"
+	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/source"
+)
+
+const (
+	// listHeaderBytes precede the items of a serialized list: ff 01, type, attribute and a count not to be trusted.
+	listHeaderBytes = 8
+	// A domain is held whole in memory. A compressed one has the lower limit of one value.
+	maxDomainBytes = math.MaxInt32
+)
+
+// domain is what an enumeration's indexes refer to: a file of symbols or, for a link, a table's rows.
+type domain struct {
+	content
+	host   *source.Host
+	name   string
+	isLink bool
+}
+
+// census describes a symbol list without holding it.
+type census struct {
+	count, bytes, longest int64
+	// empties counts the empty symbols, of which a sound domain has one at most, and empty is the last one's index.
+	empties, empty int64
+}
+
+// symbols is a domain in memory.
+type symbols struct {
+	decode.Symbols
+	census
+}
+
+func (s *symbols) holds(index int64) bool { return uint64(index) < uint64(s.count) }
+
+// allPresent is true only if no index is null, out of range or of an empty symbol.
+func (s *symbols) allPresent(indexes []int64) bool {
+	count, empty := uint64(s.count), s.empty
+	for _, index := range indexes {
+		if uint64(index) >= count || index == empty {
+			return false
+		}
+	}
+	return s.empties <= 1
+}
+
+// split visits the text of a symbol list piece by piece, saying which pieces end a symbol.
+func (d *domain) split(ctx context.Context, visit func(piece []byte, ends bool)) error {
+	return d.each(ctx, listHeaderBytes, d.Size-listHeaderBytes, 1, func(run []byte) {
+		for len(run) > 0 {
+			end := bytes.IndexByte(run, 0)
+			if end < 0 {
+				visit(run, false)
+				return
+			}
+			visit(run[:end], true)
+			run = run[end+1:]
+		}
+	})
+}
+
+func (d *domain) checkLimit(size int64) error {
+	limit := int64(maxDomainBytes)
+	if d.zip != nil {
+		limit = decode.MaxValueBytes
+	}
+	if size > limit {
+		return source.Fail(decode.ErrLimit, d.File.Path, "", "its symbols take %d bytes or more, over the limit of %d", size, limit)
+	}
+	return nil
+}
+
+func (d *domain) census(ctx context.Context) (census, error) {
+	key := cache.Key{Owner: d.File.Key("kdb census")}
+	return cache.Get(cache.Keep(ctx), d.host.Cache, key, func(ctx context.Context) (census, int64, error) {
+		c, length := census{empty: -1}, int64(0)
+		err := d.split(ctx, func(piece []byte, ends bool) {
+			if length += int64(len(piece)); !ends {
+				return
+			}
+			if length == 0 {
+				c.empties, c.empty = c.empties+1, c.count
+			}
+			c.count, c.bytes, c.longest, length = c.count+1, c.bytes+length, max(c.longest, length), 0
+		})
+		return c, 0, err
+	})
+}
+
+// longest bounds the text of one value.
+func (d *domain) longest(ctx context.Context) (int64, error) {
+	if d.isLink {
+		return 0, nil
+	}
+	if err := d.checkLimit(d.Size); err != nil {
+		return 0, err
+	}
+	c, err := d.census(ctx)
+	return c.longest, err
+}
+
+// load returns the symbols, which every table that uses the same file shares.
+func (d *domain) load(ctx context.Context) (*symbols, error) {
+	id := d.File.Key("kdb domain")
+	return cache.Get(cache.Keep(ctx), d.host.Cache, cache.Key{Owner: id}, func(ctx context.Context) (*symbols, int64, error) {
+		if err := d.checkLimit(d.Size); err != nil {
+			return nil, 0, err
+		}
+		c, err := d.census(ctx)
+		if err != nil {
+			return nil, 0, err
+		}
+		size := c.bytes + 4*c.count
+		if err := d.checkLimit(size); err != nil {
+			return nil, 0, err
+		}
+		s := &symbols{census: c, Symbols: decode.Symbols{ID: id, Bytes: make([]byte, 0, c.bytes), Ends: make([]uint32, 0, c.count)}}
+		err = d.split(ctx, func(piece []byte, ends bool) {
+			// What follows the last NUL is a symbol still being written.
+			if int64(len(s.Ends)) < c.count {
+				if s.Bytes = append(s.Bytes, piece...); ends {
+					s.Ends = append(s.Ends, uint32(len(s.Bytes)))
+				}
+			}
+		})
+		if err == nil && int64(len(s.Ends)) != c.count {
+			err = source.Changed(d.File.Path)
+		}
+		if c.count == 0 {
+			s.Ends = append(s.Ends, 0) // null rows have index 0
+		}
+		return s, size, err
+	})
+}
+
+func (d *domain) warnOutside(column string, s *symbols) {
+	d.host.Warn(fmt.Sprintf("%s: some indexes are past the end of the domain %s (%d symbols) and are shown as null; "+
+		"that file may be older than the column", column, d.File.Path, s.count))
+}

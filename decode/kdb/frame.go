@@ -1,0 +1,157 @@
+package kdb
+
+import (
+	"context"
+
+	"github.com/fmtfs/fmtfs/decode"
+)
+
+// vectorBytes is about what an empty vector takes.
+const vectorBytes = 192
+
+// frame is a list or a table inside a cell. kdb+ stores tables and dictionaries
+// by column, and they are shown by row, so they are decoded aside first.
+type frame struct {
+	isTable bool
+	names   decode.Vector
+	columns []decode.Vector
+	rows    int
+}
+
+func (b *builder) frame(v value, depth int) *frame {
+	f := &frame{isTable: v.typ == qTable}
+	if !f.isTable {
+		f.columns = make([]decode.Vector, 1)
+		if b.needList(v) {
+			b.items(v, &f.columns[0], depth)
+		}
+		f.rows = f.columns[0].Len
+		return f
+	}
+	if !b.within(depth, v) {
+		return f
+	}
+	if names := b.part(v, 0, depth); b.needNames(names) {
+		b.items(names, &f.names, depth)
+	}
+	columns := b.part(v, 1, depth)
+	if !b.needColumns(columns, int64(f.names.Len)) || !b.spend(columns.count, vectorBytes) {
+		return f
+	}
+	f.columns = make([]decode.Vector, columns.count)
+	for i := 0; i < len(f.columns) && b.Err() == nil; i++ {
+		if column := b.part(columns, int64(i), depth); b.needList(column) {
+			b.items(column, &f.columns[i], depth+1)
+		}
+		if f.rows = f.columns[0].Len; f.columns[i].Len != f.rows {
+			b.fail(decode.ErrDamaged, v.at, "a table has columns of %d and %d rows", f.rows, f.columns[i].Len)
+		}
+	}
+	b.spend(int64(f.rows), int64(len(f.names.Bytes)+nodeBytes*(1+len(f.columns))))
+	return f
+}
+
+// appendRow appends an item of a list, or a row of a table as a dictionary.
+func (f *frame) appendRow(row int, into *decode.Vector) {
+	if !f.isTable {
+		into.AppendRows(&f.columns[0], row, row+1)
+		return
+	}
+	into.Begin(decode.Dict)
+	f.appendFields(row, into)
+	into.End()
+}
+
+func (f *frame) appendFields(row int, into *decode.Vector) {
+	for i := range f.columns {
+		appendKey(&f.names, i, into)
+		into.AppendRows(&f.columns[i], row, row+1)
+	}
+}
+
+// appendKey keeps the empty symbol as text: a null key would clash with the key "null".
+func appendKey(symbols *decode.Vector, row int, into *decode.Vector) {
+	if symbols.IsNull(row) {
+		into.AppendBytes(decode.Text, nil)
+	} else {
+		into.AppendRows(symbols, row, row+1)
+	}
+}
+
+func (b *builder) dictionary(v value, into *decode.Vector, depth int) {
+	keyHeader := b.part(v, 0, depth)
+	keys := b.frame(keyHeader, depth)
+	values := b.frame(b.part(v, 1, depth), depth)
+	if b.Err() == nil && keys.rows != values.rows {
+		b.fail(decode.ErrDamaged, v.at, "a dictionary has %d keys and %d values", keys.rows, values.rows)
+	}
+	if b.Err() != nil {
+		return
+	}
+	if keys.isTable && values.isTable {
+		into.Begin(decode.List)
+		for row := range keys.rows {
+			into.Begin(decode.Dict)
+			keys.appendFields(row, into)
+			values.appendFields(row, into)
+			into.End()
+		}
+		into.End()
+		return
+	}
+	into.Begin(decode.Dict)
+	for row := range keys.rows {
+		if keyHeader.typ == qSymbol || keyHeader.typ == qEnum {
+			appendKey(&keys.columns[0], row, into)
+		} else {
+			keys.appendRow(row, into)
+		}
+		values.appendRow(row, into)
+	}
+	into.End()
+}
+
+// recordColumn reads a serialized table that stands where a list does, as the
+// values of a dictionary may. Each row is a dictionary.
+type recordColumn struct {
+	content
+	names  decode.Vector
+	fields []decode.Reader
+	rows   int64
+}
+
+func (c *recordColumn) Read(ctx context.Context, start int64, limit int, into *decode.Vector) error {
+	into.Reset(decode.Mixed)
+	f := frame{isTable: true, names: c.names, columns: make([]decode.Vector, len(c.fields))}
+	f.rows = int(batch(start, c.rows, min(limit, 1+itemsPerRead/max(len(c.fields), 1))))
+	size := 0
+	for i := 0; i < len(c.fields) && f.rows > 0; i++ {
+		if err := c.fields[i].Read(ctx, start, f.rows, &f.columns[i]); err != nil {
+			return err
+		}
+		f.rows = f.columns[i].Len
+		if size += f.columns[i].Size(); size > decode.MaxValueBytes && limit > 1 {
+			return c.Read(ctx, start, 1, into)
+		} else if size > decode.MaxValueBytes {
+			return c.fail(decode.ErrLimit, 0, "row %d of a nested table is over the limit of %d bytes once decoded", start, decode.MaxValueBytes)
+		}
+	}
+	for row := 0; row < f.rows && into.Size() < decode.BatchBytes; row++ {
+		f.appendRow(row, into)
+	}
+	return nil
+}
+
+func (c *recordColumn) Extent(ctx context.Context) (decode.Extent, error) {
+	total := decode.Extent{Values: c.rows, Bytes: product(c.rows, int64(len(c.names.Bytes))), Weight: c.rows}
+	for _, field := range c.fields {
+		extent, err := field.Extent(ctx)
+		if err != nil {
+			return extent, err
+		}
+		extent.Values = sum(extent.Values, 2*c.rows)
+		total = addExtents(total, extent)
+	}
+	total.Rows = c.rows
+	return total, nil
+}

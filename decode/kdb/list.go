@@ -1,0 +1,117 @@
+package kdb
+
+import (
+	"context"
+	"maps"
+	"slices"
+
+	"github.com/fmtfs/fmtfs/decode"
+)
+
+// list locates a serialized list, or a table that stands for one, so that it can be read alone.
+type list struct {
+	value
+	enumWidth uint8
+	// These describe symbols and general lists.
+	marks       *marks
+	cells       cellType
+	tally       tally
+	domainNames []string
+	// These describe a table.
+	names  []string
+	fields []*list
+}
+
+// untilEnd is the count of a list whose items run to the end of the file.
+const untilEnd = -1
+
+// index passes over a list whose header has been read.
+func (p *parser) index(v value, depth int) *list {
+	l := &list{value: v, enumWidth: p.enumWidth}
+	switch {
+	case !p.needList(v):
+	case v.typ == qTable:
+		p.indexTable(l, depth)
+	case v.typ == qSymbol || v.typ == qGeneral:
+		p.indexItems(l, func() { p.skipItems(value{typ: v.typ, count: 1}, 0, &l.cells) })
+	default:
+		p.skipItems(v, 0, nil)
+	}
+	return l
+}
+
+// indexItems marks the items that skip passes over. After a failure the list holds those that were whole.
+func (p *parser) indexItems(l *list, skip func()) {
+	stated := l.count
+	l.marks, l.count, p.tally, p.domainNames = new(marks), 0, tally{}, nil
+	for l.count != stated && (stated != untilEnd || p.Remaining() > 0) {
+		l.marks.note(l.count, p.Offset())
+		if skip(); p.Err() != nil {
+			break
+		}
+		l.count, l.tally = l.count+1, p.tally
+	}
+	l.domainNames = slices.Sorted(maps.Keys(p.domainNames))
+}
+
+func (p *parser) indexTable(l *list, depth int) {
+	if !p.within(depth, l.value) {
+		return
+	}
+	l.names, l.count = p.names(), 0
+	columns := p.header(0)
+	for i := int64(0); p.needColumns(columns, int64(len(l.names))) && i < columns.count; i++ {
+		if p.indexed++; p.indexed > 2*decode.MaxColumns {
+			p.fail(decode.ErrLimit, l.at, "nested tables take the columns over the limit of %d", decode.MaxColumns)
+		}
+		field := p.index(p.header(0), depth+1)
+		l.fields = append(l.fields, field)
+		if l.count = l.fields[0].count; field.count != l.count && depth > 0 {
+			p.fail(decode.ErrDamaged, field.at, "a table has columns of %d and %d rows", l.count, field.count)
+		}
+	}
+}
+
+// column returns the list's reader, without a name.
+func (l *list) column(ctx context.Context, c content, found *domains, warnings *[]string) (column decode.Column, err error) {
+	values := packed{content: c, start: l.at, rows: l.count, width: l.itemWidth()}
+	switch t := l.typ.vector(); {
+	case t.width() > 0:
+		column = values.fixedColumn(t)
+	case t == qEnum:
+		d, err := found.find(ctx, l.domain, warnings)
+		if err != nil {
+			return decode.Column{Kind: decode.Symbol, SourceType: "symbol"}, err
+		}
+		column = values.enumColumn(d)
+	case t == qTable:
+		column, err = l.recordColumn(ctx, c, found, warnings)
+	default:
+		if t == qSymbol {
+			l.cells.add(-qSymbol)
+		}
+		column.Kind, column.SourceType = l.cells.describe()
+		if len(l.domainNames) > 0 && isFlat(column.Kind) {
+			column.Kind = decode.Mixed // a link's atoms are integers
+		}
+		column.Data = &sequenceColumn{content: c, list: l, domains: found, build: buildItem, flat: isFlat(column.Kind)}
+		err = found.findAll(ctx, l.domainNames, warnings)
+	}
+	l.attribute.describe(&column.Details)
+	c.describe(&column.Details)
+	return column, err
+}
+
+func (l *list) recordColumn(ctx context.Context, c content, found *domains, warnings *[]string) (decode.Column, error) {
+	records := &recordColumn{content: c, rows: l.count}
+	column := decode.Column{Kind: decode.Dict, SourceType: "table", Data: records}
+	for i, field := range l.fields {
+		inner, err := field.column(ctx, c, found, warnings)
+		if err != nil {
+			return column, err
+		}
+		records.names.AppendBytes(decode.Text, []byte(l.names[i]))
+		records.fields = append(records.fields, inner.Data)
+	}
+	return column, nil
+}

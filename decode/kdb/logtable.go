@@ -1,0 +1,212 @@
+package kdb
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/decode/internal/rowscan"
+	"github.com/fmtfs/fmtfs/internal/source"
+)
+
+// cellsPerStep bounds how much of one large message is decoded at a time.
+const cellsPerStep = 1 << 16
+
+// logTable is the rows that a log's messages add to one table.
+type logTable struct {
+	log  *tickLog
+	name string
+	// first and end are the offsets between which its messages lie.
+	first, end     int64
+	rows, messages int64
+	shapes         []*shape
+	byKey          map[string]*shape
+}
+
+// shape is one form that a table's messages take: certain names, or a number of columns without any.
+type shape struct {
+	names   []string
+	columns []logColumn
+}
+
+type logColumn struct {
+	name  string
+	cells cellType
+	tally tally
+}
+
+func newShape(m *message) *shape {
+	s := &shape{columns: make([]logColumn, len(m.slots))}
+	if len(m.names) > 0 {
+		s.names = strings.Split(string(m.names), "\x00")[:len(m.slots)]
+	}
+	return s
+}
+
+// unite returns the table's columns, and for each shape the column that each slot fills.
+// Data without names takes those of a message of the same width, or else c1, c2 and so on.
+func (t *logTable) unite() (columns []logColumn, targets map[*shape][]int) {
+	namesByWidth := map[int][]string{}
+	for _, s := range slices.Backward(t.shapes) {
+		if s.names != nil {
+			namesByWidth[len(s.names)] = s.names
+		}
+	}
+	var union nameUnion
+	targets = map[*shape][]int{}
+	for _, s := range t.shapes {
+		names := s.names
+		if names == nil {
+			names = namesByWidth[len(s.columns)]
+		}
+		for i := len(names); i < len(s.columns); i++ {
+			names = append(names, fmt.Sprint("c", i+1))
+		}
+		targets[s] = union.add(names)
+		for _, name := range union.names[len(columns):] {
+			columns = append(columns, logColumn{name: name})
+		}
+		for i, target := range targets[s] {
+			columns[target].cells.merge(s.columns[i].cells)
+			columns[target].tally.add(s.columns[i].tally)
+		}
+	}
+	return columns, targets
+}
+
+func (t *logTable) fill(table *decode.Table, found *domains) {
+	columns, targets := t.unite()
+	table.Rows = t.rows
+	table.Details.AddInt("messages", t.messages)
+	if len(columns) > decode.MaxColumns {
+		table.Err = source.Fail(decode.ErrLimit, t.log.File.Path, "", "the table %q has %d columns, over the limit of %d", t.name, len(columns), decode.MaxColumns)
+		return
+	}
+	if slices.ContainsFunc(t.shapes, func(s *shape) bool { return len(s.columns) != len(columns) }) {
+		table.Warnings = append(table.Warnings, "the messages differ in their columns: a column is null where a message lacks it, "+
+			"and columns without names are matched by position")
+	}
+	r := &logReader{table: t, targets: targets, domains: found}
+	scanner := rowscan.New(found.files.Cache, len(columns), logMark{offset: t.first}, r.fill)
+	for i, c := range columns {
+		kind, sourceType := c.cells.describe()
+		if c.tally.enumerated > 0 && isFlat(kind) {
+			kind = decode.Mixed // a link's values are integers
+		}
+		reader := logColumnReader{Reader: scanner.Column(i, decode.Extent{}), tally: c.tally, rows: t.rows, flat: isFlat(kind), domains: found}
+		table.Columns = append(table.Columns, decode.Column{Name: c.name, Kind: kind, SourceType: sourceType, Data: reader})
+	}
+}
+
+// logColumnReader leaves the extent until it is asked for, as it may need a domain.
+type logColumnReader struct {
+	decode.Reader
+	tally   tally
+	rows    int64
+	flat    bool
+	domains *domains
+}
+
+func (r logColumnReader) Extent(ctx context.Context) (decode.Extent, error) {
+	return r.tally.extent(ctx, r.rows, r.flat, r.domains)
+}
+
+// logMark is where the next message starts, and what is left of the one before.
+type logMark struct {
+	offset int64
+	rest   *update
+}
+
+// update is the rows of a message that are yet to be decoded.
+type update struct {
+	// lists holds each slot, with at moved on to its next cell.
+	lists      []value
+	targets    []int
+	rows, step int64
+	oneRow     bool
+}
+
+type logReader struct {
+	table   *logTable
+	targets map[*shape][]int
+	domains *domains
+}
+
+func (r *logReader) fill(ctx context.Context, from logMark, batch *rowscan.Batch) (next logMark, more bool, err error) {
+	b := newBuilder(ctx, r.table.log.content, r.domains)
+	defer b.release()
+	var u update
+	if next.offset = from.offset; from.rest != nil {
+		u = *from.rest
+		u.lists = slices.Clone(u.lists)
+	}
+	for b.Err() == nil && (u.rows > 0 || next.offset < r.table.end) {
+		if u.rows == 0 {
+			b.MoveTo(next.offset)
+			r.nextUpdate(b, &u, len(batch.Columns))
+			next.offset = b.Offset()
+		} else if u.decodeStep(b, batch); b.Err() == nil && batch.Full() {
+			break
+		}
+	}
+	if u.rows > 0 {
+		next.rest = &u
+	}
+	return next, u.rows > 0 || next.offset < r.table.end, b.Err()
+}
+
+// nextUpdate passes over one message, and sets u if that adds rows to the table.
+func (r *logReader) nextUpdate(b *builder, u *update, columns int) {
+	start, m := b.Offset(), &b.message
+	if b.openMessage(m); !m.isTriple {
+		return
+	}
+	if string(m.table) != r.table.name || !r.table.log.updates(m) {
+		b.skipData()
+		return
+	}
+	if !b.readData(m) {
+		return
+	}
+	*u = update{lists: u.lists[:0], targets: r.targets[r.table.byKey[string(m.shapeKey())]], rows: m.rows, oneRow: m.oneRow}
+	if u.targets == nil {
+		b.Fail(source.Changed(b.content.File.Path))
+		return
+	}
+	u.step = max(min(product(m.rows, decode.BatchBytes)/(b.Offset()-start), int64(cellsPerStep/columns)), 1)
+	for i := range m.slots {
+		// A table that serves as a column cannot be entered half way.
+		if u.lists = append(u.lists, m.slots[i].value); m.slots[i].typ == qTable {
+			u.step = m.rows
+		}
+	}
+}
+
+func (u *update) decodeStep(b *builder, batch *rowscan.Batch) {
+	rows := min(u.rows, u.step)
+	want := batch.Rows() + int(rows)
+	b.spent, b.root = 0, u.lists[0]
+	b.spend(rows, int64(len(batch.Columns)-len(u.lists))*nodeBytes)
+	for i := 0; i < len(u.lists) && b.Err() == nil; i++ {
+		v, into := u.lists[i], &batch.Columns[u.targets[i]]
+		b.MoveTo(v.at)
+		switch {
+		case !u.oneRow:
+			v.count = rows
+			b.items(v, into, 0)
+			u.lists[i].at = b.Offset()
+		case v.typ == -qChar:
+			b.items(v, into, 0) // a cell of a char column, where a space is null
+		default:
+			b.value(v, into, 0)
+		}
+	}
+	for i := 0; i < len(batch.Columns) && b.Err() == nil; i++ {
+		for into := &batch.Columns[i]; into.Len < want; {
+			into.AppendNull()
+		}
+	}
+	u.rows -= rows
+}

@@ -1,0 +1,170 @@
+package kdb
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io/fs"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/fmtfs/fmtfs/cache"
+	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/source"
+)
+
+// piece is one partition's share of a spanning table. There can be many
+// thousands, so it holds no opened file.
+type piece struct {
+	splay
+	value int64
+	// file is set for a single-file table, whose site is then its partition.
+	file   string
+	layout *layout
+}
+
+// layout is a list of columns, shared by all the pieces that have the same.
+type layout struct {
+	names []string
+	// position gives, for each column of the spanning table, its index in names.
+	position map[int]int
+}
+
+// absent is the position of a column that a piece lacks.
+const absent = -1
+
+func (p *piece) position(column int) int {
+	if i, stored := p.layout.position[column]; stored {
+		return i
+	}
+	return absent
+}
+
+func (p *piece) path() string { return cmp.Or(p.file, p.dir) }
+
+// listPiece fixes the version of a table in one partition, and finds its columns' names.
+func (s *span) listPiece(ctx context.Context, path string, layouts map[string]*layout) (p piece, err error) {
+	info, err := s.files.Stat(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return p, source.Fail(decode.ErrMissing, path, "", "the table cannot be reached: %s", causeOf(err))
+	} else if err != nil {
+		return p, err
+	}
+	var names []string
+	if info.Mode.IsDir() {
+		listed, err := listSplay(ctx, s.files, path, func(int) *source.Files { return s.files })
+		if err != nil {
+			return p, err
+		}
+		p.splay, names = *listed, listed.columns
+	} else {
+		p.file, p.dir = path, filepath.Dir(path)
+		if names, err = s.tableNames(ctx, path); err != nil {
+			return p, err
+		}
+	}
+	key := strings.Join(append(slices.Clip(names), ""), "\x00")
+	if layouts[key] == nil {
+		layouts[key] = &layout{names: names}
+	}
+	if p.layout = layouts[key]; p.file == "" {
+		p.columns = p.layout.names
+	}
+	return p, nil
+}
+
+func (s *span) tableNames(ctx context.Context, path string) ([]string, error) {
+	c, head, err := openContent(ctx, s.files, path)
+	switch {
+	case err != nil:
+		return nil, err
+	case !startsTable(head):
+		return nil, c.fail(decode.ErrDamaged, 0, "is not a table, as it is in other partitions: it starts %q", head[:min(len(head), 8)])
+	case serializedType(head) == qTable:
+		p := newParser(ctx, c, 2)
+		p.header(0)
+		names := p.names()
+		return names, p.Err()
+	}
+	// A keyed table's other names come after all its keys.
+	o, err := indexObject(ctx, s.files.Cache, c)
+	if err != nil {
+		return nil, err
+	}
+	return o.names, nil
+}
+
+// openedBytes is about what an opened column holds.
+const openedBytes = 2 << 10
+
+func (s *span) singleFile(ctx context.Context, i int) (*decode.Table, error) {
+	key := cache.Key{Owner: s.owner + " file", Index: int64(i)}
+	return cache.Get(ctx, s.files.Cache, key, func(ctx context.Context) (*decode.Table, int64, error) {
+		p := &s.pieces[i]
+		c, _, err := openContent(ctx, s.files, p.file)
+		if err != nil {
+			return nil, 0, err
+		}
+		table, err := openObject(ctx, s.files, c, &p.site)
+		if err != nil {
+			return nil, 0, err
+		}
+		if len(table.Columns) != len(p.layout.names) {
+			return nil, 0, source.Changed(p.file)
+		}
+		return table, openedBytes*int64(len(table.Columns)) + c.Size/firstMarkSpacing*16, nil
+	})
+}
+
+// pieceRows reads the headers of all of piece i's columns, since one column's
+// rows belong to the table only if the others have as many.
+func (s *span) pieceRows(ctx context.Context, i int) (rows int64, warnings []string, err error) {
+	p := &s.pieces[i]
+	if p.file != "" {
+		table, err := s.singleFile(ctx, i)
+		if err != nil {
+			return 0, nil, err
+		}
+		return table.Rows, table.Warnings, table.Err
+	}
+	var all lengths
+	var unreadable error
+	for column := range p.columns {
+		f, err := p.openFile(ctx, s.files, column)
+		if err == nil {
+			all.add(f)
+		} else if unreadable = err; !lasting(err) {
+			return 0, nil, err
+		}
+	}
+	if all.shortest == nil {
+		return 0, nil, unreadable
+	}
+	return all.rows(s.files, p.dir, s.opened)
+}
+
+// storedColumn is a column of one piece.
+type storedColumn struct {
+	decode.Column
+	rows     int64
+	warnings []string
+}
+
+// openColumn opens the column at a position of piece i.
+func (s *span) openColumn(ctx context.Context, i, position int) (*storedColumn, error) {
+	p := &s.pieces[i]
+	if p.file != "" {
+		table, err := s.singleFile(ctx, i)
+		if err != nil {
+			return nil, err
+		}
+		return &storedColumn{Column: table.Columns[position], rows: table.Rows}, table.Columns[position].Err
+	}
+	f, err := p.openFile(ctx, s.files, position)
+	if err != nil {
+		return nil, err
+	}
+	column, err := f.column(ctx, s.files, &p.site)
+	return &storedColumn{Column: column, rows: f.rows, warnings: f.warnings}, err
+}

@@ -1,0 +1,116 @@
+package kdb
+
+import (
+	"context"
+	"sync/atomic"
+
+	"github.com/fmtfs/fmtfs/cache"
+	"github.com/fmtfs/fmtfs/decode"
+)
+
+// spanColumn reads one column of a spanning table. Column 0 is the partitions' values.
+type spanColumn struct {
+	span   *span
+	index  int
+	owner  string
+	extent atomic.Pointer[decode.Extent]
+	warned atomic.Bool
+}
+
+func (c *spanColumn) Read(ctx context.Context, start int64, limit int, into *decode.Vector) error {
+	into.Reset(decode.Null)
+	i, first, end, err := c.span.find(ctx, start)
+	if err != nil || i == len(c.span.pieces) {
+		return err
+	}
+	p, rows := &c.span.pieces[i], int(batch(start, end, limit))
+	switch {
+	case c.index == 0:
+		into.Kind, into.Len = c.span.columns[0].Kind, rows
+		values := extend(&into.Ints, rows)
+		for row := range values {
+			values[row] = p.value
+		}
+	case p.position(c.index) == absent:
+		into.Len = rows
+	default:
+		reader, err := c.reader(ctx, i)
+		if err != nil {
+			return err
+		}
+		return reader.Read(ctx, start-first, rows, into)
+	}
+	return nil
+}
+
+func (c *spanColumn) reader(ctx context.Context, i int) (decode.Reader, error) {
+	s, p := c.span, &c.span.pieces[i]
+	return cache.Get(ctx, s.files.Cache, cache.Key{Owner: c.owner, Index: int64(i)}, func(ctx context.Context) (decode.Reader, int64, error) {
+		stored, err := s.openColumn(ctx, i, p.position(c.index))
+		if err != nil {
+			return nil, 0, err
+		}
+		s.warn(i, stored.warnings)
+		if column := &s.columns[c.index]; stored.SourceType != column.SourceType && c.warned.CompareAndSwap(false, true) {
+			s.warn(i, []string{typeDiffers(column, stored, p)})
+		}
+		return stored.Data, openedBytes, nil
+	})
+}
+
+// Extent adds up this column's headers in every partition. Sizes alone would not
+// do: they bound the rows only if the type is known, and that may differ.
+func (c *spanColumn) Extent(ctx context.Context) (decode.Extent, error) {
+	if known := c.extent.Load(); known != nil {
+		return *known, nil
+	}
+	var total decode.Extent
+	for i := range c.span.pieces {
+		extent, err := c.pieceExtent(ctx, i)
+		// A read fails on reaching a piece that is beyond repair, so that piece adds nothing.
+		if err != nil && !lasting(err) {
+			return total, err
+		}
+		total = addExtents(total, extent)
+	}
+	if total.Values > 0 {
+		total.Values = sum(total.Values, total.Rows)
+	}
+	c.extent.Store(&total)
+	return total, nil
+}
+
+func (c *spanColumn) pieceExtent(ctx context.Context, i int) (decode.Extent, error) {
+	s := c.span
+	position := s.pieces[i].position(c.index)
+	if position == absent {
+		rows, err := s.rowsAtMost(ctx, i)
+		return decode.Extent{Rows: rows, Weight: rows}, err
+	}
+	stored, err := s.openColumn(ctx, i, position)
+	if err != nil {
+		return decode.Extent{}, err
+	}
+	extent, err := stored.Data.Extent(ctx)
+	if stored.Kind != s.columns[c.index].Kind {
+		extent.Values = max(extent.Values, extent.Rows)
+	}
+	return extent, err
+}
+
+// rowsAtMost bounds a piece by the first column that can be opened.
+func (s *span) rowsAtMost(ctx context.Context, i int) (int64, error) {
+	p := &s.pieces[i]
+	if p.file != "" {
+		rows, _, err := s.pieceRows(ctx, i)
+		return rows, err
+	}
+	for position := range p.columns {
+		if f, err := p.openFile(ctx, s.files, position); err == nil {
+			return f.rows, nil
+		} else if !lasting(err) {
+			return 0, err
+		}
+	}
+	return 0, nil
+}
