@@ -164,7 +164,9 @@ func isSplayed(files *source.Files, dir source.Entry) bool {
 		}
 		return holdsColumns(files, dir) // a table whose .d is damaged
 	}
-	return isPartitionName(filepath.Base(filepath.Dir(dir.Path))) && holdsColumns(files, dir)
+	// q pads no integer with zeros, so a name like 001 is no sign of a partition.
+	parent := filepath.Base(filepath.Dir(dir.Path))
+	return isPartitionName(parent) && (parent == "0" || parent[0] != '0') && holdsColumns(files, dir)
 }
 
 // holdsColumns is strict, because to take a folder for a table hides the other things in it.
