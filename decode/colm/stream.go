@@ -27,6 +27,8 @@ type stream struct {
 
 	// turn is held while inflating, so that neighbouring readers share the work.
 	turn chan struct{}
+	// latest is the block last asked for.
+	latest atomic.Int64
 
 	mu sync.Mutex
 	// marks has an entry for each block inflated so far, and one for what follows.
@@ -57,7 +59,18 @@ func (s *stream) progress() ([]mark, error) {
 type keeper func(i int64, end mark) bool
 
 // block returns block i. A column of no bytes has one, which is empty.
+//
+// Whoever moves on to a block also inflates the one after it, while its neighbours
+// still have this one to work on. Otherwise they would all wait for the same block.
 func (s *stream) block(ctx context.Context, i int64) (*block, error) {
+	b, err := s.load(ctx, i)
+	if err == nil && s.latest.Swap(i) == i-1 && (i+1)*s.plan.blockBytes < s.inflated {
+		_, err = s.load(ctx, i+1)
+	}
+	return b, err
+}
+
+func (s *stream) load(ctx context.Context, i int64) (*block, error) {
 	near := func(passed int64, _ mark) bool { return (i-passed)*s.plan.blockBytes <= s.lookback }
 	if _, err := s.advance(ctx, func(marks []mark) bool { return int64(len(marks)) > i }, near); err != nil {
 		return nil, err

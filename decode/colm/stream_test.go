@@ -120,6 +120,14 @@ func TestOpeningInflatesNothingAndAReadTouchesOnlyItsColumn(t *testing.T) {
 	}
 }
 
+func TestASequentialReaderKeepsOneBlockAhead(t *testing.T) {
+	f := openLarge(t, 64<<20)
+	f.mustCheck(t, 1, 0, maxBlockBytes/8+1)
+	if got := f.BlocksDecoded.Load(); got != 3 {
+		t.Errorf("reading into the second block inflated %d blocks, want 3", got)
+	}
+}
+
 func TestStripesReadAtOnceInflateEachByteOnce(t *testing.T) {
 	const stripe, readers = 20_000, 4
 	f := openLarge(t, 12<<20)
