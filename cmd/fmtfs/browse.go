@@ -51,8 +51,9 @@ func newCatCommand() *cobra.Command {
 func newListCommand() *cobra.Command {
 	var l lister
 	command := &cobra.Command{
-		Use:   "ls [PATH]",
-		Short: "List the tree without a mount",
+		Use:        "ls [PATH]",
+		SuggestFor: []string{"list", "dir", "tree"},
+		Short:      "List the tree without a mount",
 		Example: `  fmtfs ls hdb
   fmtfs ls -l hdb/2024.01.02/trade`,
 		Args: operands(0, 1),
@@ -81,25 +82,28 @@ func newListCommand() *cobra.Command {
 // browse finds each path in a tree rooted at the deepest part of from(path) that is on disk.
 func browse(tree *treeFlags, paths []string, from func(string) string, use func(fsys *vfs.FS, name, given string) error) (result error) {
 	signal.Ignore(syscall.SIGPIPE)
+	// Neighbouring paths share a tree, and so its cache and its memory of what was logged.
+	var fsys *vfs.FS
+	var openRoot string
+	closeTree := func() {
+		if fsys != nil {
+			_ = fsys.Close()
+		}
+	}
+	defer closeTree()
 	for _, given := range paths {
-		absolute, err := filepath.Abs(given)
+		root, name, err := splitAtDisk(given, from)
 		if err != nil {
 			return err
 		}
-		root := from(absolute)
-		for _, err := os.Stat(root); err != nil && root != "/"; _, err = os.Stat(root) {
-			root = filepath.Dir(root)
-		}
-		name, err := filepath.Rel(root, absolute)
-		if err != nil {
-			return err
-		}
-		fsys, err := tree.open(root)
-		if err != nil {
-			return err
+		if root != openRoot {
+			closeTree()
+			if fsys, err = tree.open(root); err != nil {
+				return err
+			}
+			openRoot = root
 		}
 		err = explainAbsence(fsys, name, use(fsys, name, given))
-		_ = fsys.Close()
 		if errors.Is(err, syscall.EPIPE) {
 			break // the reader has all it wants
 		}
@@ -109,6 +113,19 @@ func browse(tree *treeFlags, paths []string, from func(string) string, use func(
 		}
 	}
 	return result
+}
+
+func splitAtDisk(given string, from func(string) string) (root, name string, err error) {
+	absolute, err := filepath.Abs(given)
+	if err != nil {
+		return "", "", err
+	}
+	root = from(absolute)
+	for _, err := os.Stat(root); err != nil && root != "/"; _, err = os.Stat(root) {
+		root = filepath.Dir(root)
+	}
+	name, err = filepath.Rel(root, absolute)
+	return root, name, err
 }
 
 // explainAbsence replaces "no such file" with the reason, if a source on the way could not be opened.
@@ -121,6 +138,9 @@ func explainAbsence(fsys *vfs.FS, name string, err error) error {
 		}
 	}
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+		if pathErr.Err == fs.ErrNotExist { //nolint:errorlint // Only the bare error is respelled.
+			return syscall.ENOENT
+		}
 		return pathErr.Err
 	}
 	return err

@@ -38,7 +38,7 @@ func addTreeFlags(command *cobra.Command) *treeFlags {
 	flags.StringVar(&t.options.IndexDir, "index-dir", "", "store measurements in `DIR` (default: fmtfs in the user's cache directory)")
 	flags.StringVar(&t.logFile, "log-file", "", "log to `FILE` instead of stderr or syslog")
 	flags.StringVar(&t.options.Encoding, "encoding", "", "the `NAME` of the encoding of text that is not UTF-8, such as latin1, gbk or shift_jis")
-	flags.StringVar(&t.formulas, "formulas", "guard", "`guard|keep`: whether CSV text that a spreadsheet would run gets a leading '")
+	flags.StringVar(&t.formulas, "formulas", "guard", "guard CSV text that a spreadsheet would run with a leading ', or keep it: `guard|keep`")
 	flags.StringVar(&t.delimiter, "delimiter", "", "separate CSV cells with the character `C`, or tab (default: a comma; with --decimal-comma, a semicolon)")
 	flags.BoolVar(&t.options.DecimalComma, "decimal-comma", false, "write 1,5 for 1.5 in CSV")
 	flags.BoolVar(&t.options.Spreadsheet, "spreadsheet", false, "write CSV with a BOM and CRLF, and values that a spreadsheet keeps")
@@ -48,7 +48,11 @@ func addTreeFlags(command *cobra.Command) *treeFlags {
 	// These fail only for a flag that does not exist.
 	_ = command.MarkFlagDirname("index-dir")
 	_ = command.MarkFlagDirname("sym-dir")
-	_ = command.RegisterFlagCompletionFunc("formulas", cobra.FixedCompletions([]string{"guard", "keep"}, cobra.ShellCompDirectiveNoFileComp))
+	for name, values := range map[string][]string{
+		"formulas": {"guard", "keep"}, "delimiter": {"tab", "comma", "space"}, "cache-size": nil, "encoding": nil, "planedb-types": nil,
+	} {
+		_ = command.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp))
+	}
 	return t
 }
 
@@ -86,6 +90,7 @@ func (t *treeFlags) open(src string) (*vfs.FS, error) {
 	// These commands report errors themselves.
 	options.Log = func(line string) {
 		if !strings.HasPrefix(line, "error: ") {
+			eraseProgress()
 			logToStderr(line)
 		}
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -37,6 +38,9 @@ func fromMountHelperForm(root *cobra.Command, args []string) ([]string, error) {
 			paths = append(paths, arg)
 		}
 	}
+	if len(paths) == 3 && paths[0] == "mount" && options != nil {
+		paths = paths[1:]
+	}
 	if len(paths) != 2 || options == nil && !looksLikeSource(root, paths[0]) {
 		return args, nil
 	}
@@ -48,6 +52,8 @@ func fromMountHelperForm(root *cobra.Command, args []string) ([]string, error) {
 	for _, option := range options {
 		name, _, _ := strings.Cut(option, "=")
 		switch flag := strings.ReplaceAll(name, "_", "-"); {
+		case option == "delimiter=":
+			return nil, errors.New("a comma ends a mount option, so write delimiter=comma")
 		case mount.Flags().Lookup(flag) != nil:
 			rewritten = append(rewritten, "--"+flag+option[len(name):])
 		case name == "" || sloppy || slices.Contains(genericOptions, name) || strings.HasPrefix(strings.ToLower(name), "x-"):
@@ -60,8 +66,8 @@ func fromMountHelperForm(root *cobra.Command, args []string) ([]string, error) {
 
 // looksLikeSource tells a path from a command, even a mistyped one.
 func looksLikeSource(root *cobra.Command, word string) bool {
-	builtIn := word == "help" || word == "completion" || strings.HasPrefix(word, "__complete")
-	if command, _, err := root.Find([]string{word}); builtIn || err == nil && command != root {
+	completing := strings.HasPrefix(word, cobra.ShellCompRequestCmd)
+	if command, _, err := root.Find([]string{word}); completing || err == nil && command != root {
 		return false
 	}
 	_, err := os.Lstat(word)

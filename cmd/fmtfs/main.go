@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"runtime/debug"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -36,6 +37,11 @@ func main() { os.Exit(run(os.Args[1:])) }
 
 func run(args []string) int {
 	root := newRootCommand()
+	if len(args) == 0 {
+		root.SetOut(os.Stderr)
+		_ = root.Help() // the exit status says enough if stderr is closed
+		return exitUsage
+	}
 	args, err := fromMountHelperForm(root, args)
 	command := root
 	if err == nil {
@@ -58,6 +64,7 @@ func run(args []string) int {
 func complain(err error) { fmt.Fprintln(os.Stderr, "fmtfs:", printable.Line(err.Error())) }
 
 func newRootCommand() *cobra.Command {
+	cobra.EnableCommandSorting = false
 	root := &cobra.Command{
 		Use:   "fmtfs",
 		Short: "Read binary data files as CSV and JSON",
@@ -75,8 +82,31 @@ It also takes the form that mount(8) uses, with any flag as an option:
 		SilenceUsage:  true,
 	}
 	root.AddCommand(newMountCommand(), newUnmountCommand(), newCatCommand(), newListCommand(),
-		newIndexCommand(), newCheckCommand(), newStatusCommand())
+		newIndexCommand(), newCheckCommand(), newStatusCommand(), newManCommand())
+	addBuiltInCommands(root)
 	return root
+}
+
+// addBuiltInCommands adds cobra's help and completion, which by themselves succeed on a wrong argument.
+func addBuiltInCommands(root *cobra.Command) {
+	root.InitDefaultHelpCmd()
+	root.InitDefaultCompletionCmd()
+	for _, command := range root.Commands() {
+		switch command.Name() {
+		case "help":
+			command.Args = func(_ *cobra.Command, topic []string) error {
+				_, _, err := root.Find(topic)
+				return err
+			}
+		case "completion":
+			command.Short = "Print the completion script for a shell"
+			command.Example = "  source <(fmtfs completion bash)"
+			command.Args = cobra.ArbitraryArgs
+			command.RunE = func(*cobra.Command, []string) error {
+				return errors.New("usage: fmtfs completion bash|zsh|fish|powershell")
+			}
+		}
+	}
 }
 
 // action marks a command's errors as failures, unless they say otherwise.
@@ -90,11 +120,15 @@ func action(run func(command *cobra.Command, args []string) error) func(*cobra.C
 	}
 }
 
-// operands checks the number of arguments, naming the command's usage if it is wrong.
+// operands checks a command's paths, naming its usage if their number is wrong.
 func operands(least, most int) cobra.PositionalArgs {
 	return func(command *cobra.Command, args []string) error {
 		if len(args) < least || len(args) > most {
 			return fmt.Errorf("usage: %s", command.UseLine())
+		}
+		// Most often an unset variable, which must not mean the current directory.
+		if slices.Contains(args, "") {
+			return errors.New("a path cannot be empty")
 		}
 		return nil
 	}

@@ -1,18 +1,17 @@
 package main
 
 import (
+	"bufio"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
-	"time"
+	"syscall"
 
-	"github.com/dustin/go-humanize"
 	"github.com/dustin/go-humanize/english"
-	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/printable"
@@ -45,9 +44,10 @@ sizes depend on them.`,
 func newCheckCommand() *cobra.Command {
 	var asJSON bool
 	command := &cobra.Command{
-		Use:   "check SRC",
-		Short: "Decode everything and report what is damaged",
-		Long:  "Decode every row of SRC and list what cannot be read. The exit status is 1 if there is any.",
+		Use:        "check SRC",
+		SuggestFor: []string{"verify", "fsck", "validate"},
+		Short:      "Decode everything and report what is damaged",
+		Long:       "Decode every row of SRC and list what cannot be read. The exit status is 1 if there is any.",
 		Example: `  fmtfs check /data/hdb
   fmtfs check --json /data/hdb | jq -r '.problems[].file'`,
 		Args: operands(1, 1),
@@ -67,47 +67,33 @@ func newCheckCommand() *cobra.Command {
 	return command
 }
 
-// runPass shows a progress bar if stderr is a terminal.
 func runPass(ctx context.Context, tree *treeFlags, src string, run pass) (vfs.Report, error) {
 	fsys, err := tree.open(src)
 	if err != nil {
 		return vfs.Report{}, err
 	}
 	defer fsys.Close()
-	if !term.IsTerminal(int(os.Stderr.Fd())) {
-		return run(fsys, ctx, nil)
+	progress, stop := showProgress(fsys)
+	report, err := run(fsys, ctx, progress)
+	stop()
+	if err != nil || report.Tables > 0 || len(report.Problems) > 0 {
+		return report, err
 	}
-	bar := progressbar.NewOptions(1, progressbar.OptionSetWriter(os.Stderr), progressbar.OptionShowCount(),
-		progressbar.OptionSetWidth(25), progressbar.OptionSetDescription("finding tables"), progressbar.OptionSetRenderBlankState(true),
-		progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
-	finished, stopped := make(chan struct{}), make(chan struct{})
-	go func() { // one table can take hours, so show that rows are moving
-		defer close(stopped)
-		for ticks := time.Tick(250 * time.Millisecond); ; {
-			select {
-			case <-finished:
-				_ = bar.Finish()
-				return
-			case <-ticks:
-				bar.Describe(humanize.Comma(fsys.Stats().RowsDecoded) + " rows")
-			}
-		}
-	}()
-	defer func() { close(finished); <-stopped }()
-	return run(fsys, ctx, func(done, total int) {
-		if done == 0 {
-			bar.ChangeMax(max(total, 1))
-		}
-		_ = bar.Set(done) // a terminal that cannot be drawn on is no reason to stop
-	})
+	// A file whose signature is damaged must not pass for sound.
+	if _, err := fsys.ReadDir("."); errors.Is(err, syscall.ENOTDIR) {
+		return report, fmt.Errorf("%s is not in a format that fmtfs knows", src)
+	}
+	logToStderr(printable.Line("warning: found no tables in " + src))
+	return report, nil
 }
 
 func printReport(verb string, report vfs.Report) error {
+	out := bufio.NewWriter(os.Stdout)
 	for _, problem := range report.Problems {
-		fmt.Println(printable.Line(problem.Path + ": " + problem.Err.Error()))
+		fmt.Fprintln(out, printable.Line(problem.Path+": "+problem.Err.Error()))
 	}
-	fmt.Printf("%s %s, %s\n", verb, english.Plural(report.Tables, "table", ""), english.Plural(len(report.Problems), "problem", ""))
-	return verdict(report)
+	fmt.Fprintf(out, "%s %s, %s\n", verb, english.Plural(report.Tables, "table", ""), english.Plural(len(report.Problems), "problem", ""))
+	return cmp.Or(out.Flush(), verdict(report))
 }
 
 func printReportJSON(report vfs.Report) error {
