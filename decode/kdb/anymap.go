@@ -87,8 +87,6 @@ func openPool(ctx context.Context, files *source.Files, column string) (*domain,
 	return &domain{content: c, host: files.Host}, nil
 }
 
-func (c *anymapColumn) symbolPool() (*domain, error) { return c.pool, c.poolErr }
-
 func (c *anymapColumn) takeSample(ctx context.Context) error {
 	packed, err := c.references.prefix(ctx, pageBytes+8*min(c.references.rows, sampledRows))
 	if err != nil {

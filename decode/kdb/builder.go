@@ -183,7 +183,7 @@ func (b *builder) useDomain(name string) bool {
 	}
 	var err error
 	if b.lastLoaded = nil; name == "" && b.anymap != nil {
-		b.last, err = b.anymap.symbolPool()
+		b.last, err = b.anymap.pool, b.anymap.poolErr
 	} else {
 		b.last, err = b.domains.find(b.ctx, name, nil)
 	}

@@ -169,8 +169,10 @@ func isSplayed(files *source.Files, dir source.Entry) bool {
 	return isPartitionName(parent) && (parent == "0" || parent[0] != '0') && holdsColumns(files, dir)
 }
 
-// holdsColumns is strict, because to take a folder for a table hides the other things in it.
+// holdsColumns is strict, because to take a folder for a table hides the other
+// things in it. Only a parent named for a date or month excuses other data.
 func holdsColumns(files *source.Files, dir source.Entry) bool {
+	scheme, _, inPartition := parsePartition(filepath.Base(filepath.Dir(dir.Path)))
 	var probed, columns, strays int
 	for _, name := range dir.Names {
 		if !mayNameColumn(name) {
@@ -179,7 +181,9 @@ func holdsColumns(files *source.Files, dir source.Entry) bool {
 		path := filepath.Join(dir.Path, name)
 		switch glance(files, path) {
 		case seesDirectory, seesTable, seesObject:
-			return false
+			if strays++; !inPartition || scheme == byInt {
+				return false
+			}
 		case seesColumn, seesSealed:
 			// An empty general list alone proves nothing, being an empty log too.
 			if info, err := files.Stat(path); err == nil && info.Size > listHeaderBytes {

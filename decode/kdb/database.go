@@ -90,7 +90,11 @@ func (db *database) listSegments(files *source.Files) error {
 				db.warnings = appendNew(db.warnings, fmt.Sprintf("line %d of par.txt repeats the segment %q, which is read once", line.number, line.text))
 				continue
 			}
+			before := len(db.partitions)
 			if err = cmp.Or(err, db.listPartitions(files, dir)); err == nil {
+				if len(db.partitions) == before {
+					db.warnings = appendNew(db.warnings, fmt.Sprintf("the segment %q holds no partitions; is its disk mounted?", line.text))
+				}
 				seen[info.Real], db.segments = true, append(db.segments, dir)
 				continue
 			}

@@ -134,6 +134,16 @@ func TestAnUnreachableSegmentFailsEveryTable(t *testing.T) {
 	}
 }
 
+func TestPartitionsThatParTxtMayHaveLostAreWarnedOf(t *testing.T) {
+	d := segmented(t)
+	d.must(os.Mkdir(d.path("unmounted"), 0o755))
+	d.splay("db/2024.01.01/t", plain, q.Col("sym", q.Enum("sym", 0)))
+	d.write("db/par.txt", []byte("../disk2\n../unmounted\n"))
+	warnings := d.member("db", "t").Warnings
+	wantWarning(t, warnings, `"../unmounted" holds no partitions`)
+	wantWarning(t, warnings, `in none of its segments, and left out: "2024.01.01"`)
+}
+
 func TestTheHeadOfASpanDecodesOnlyItsFirstPartition(t *testing.T) {
 	d := newDisk(t)
 	for _, name := range []string{"1", "2", "3"} {

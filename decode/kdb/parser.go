@@ -9,8 +9,12 @@ import (
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
-// maxDomainNames bounds the searches that one file can cause.
-const maxDomainNames = 1000
+const (
+	// maxDomainNames bounds the searches that one file can cause.
+	maxDomainNames = 1000
+	// maxSymbolBytes bounds one symbol, and all of a table's column names.
+	maxSymbolBytes = 16 << 20
+)
 
 // parser walks values in q's IPC encoding: a signed type byte, then
 //
@@ -119,8 +123,6 @@ func (p *parser) text() []byte {
 	return nil
 }
 
-const maxSymbolBytes = 16 << 20
-
 func (p *parser) byte() byte {
 	if !p.has(1) {
 		return 0
@@ -220,8 +222,8 @@ func (p *parser) function(v value, depth int) int64 {
 	return 0
 }
 
-// skip passes over a value's payload, and returns its length if it is a list or a table.
-func (p *parser) skip(v value, depth int) (rows int64) {
+// skip passes over a value's payload.
+func (p *parser) skip(v value, depth int) {
 	p.tally.values++
 	switch t := v.typ.vector(); {
 	case t == qChar || t == qLambda:
@@ -231,7 +233,7 @@ func (p *parser) skip(v value, depth int) (rows int64) {
 		p.tally.bytes += maxLabelBytes
 	case v.typ >= 0 && !p.within(depth, v):
 	case t == qTable:
-		return p.skipTable(v, depth+1)
+		p.skipTable(v, depth+1)
 	case t == qDict:
 		for range 2 {
 			part := p.header(depth)
@@ -241,7 +243,6 @@ func (p *parser) skip(v value, depth int) (rows int64) {
 	default:
 		p.skipItems(v, depth+1, nil)
 	}
-	return v.count
 }
 
 func (p *parser) skipBytes(n int64) {

@@ -158,6 +158,7 @@ func TestUntidyDirectoriesAreReadAndExplained(t *testing.T) {
 	d.save("2024.01.02/t/own", q.Symbols("s"))
 	wantWarning(t, d.table("2024.01.02/t").Warnings, `left out: "notes.txt", "own"`)
 	d.must(os.Remove(d.path("2024.01.02/t/.d")))
+	d.write("2024.01.02/t/backup/readme", nil)
 	table := d.table("2024.01.02/t")
 	wantTable(t, table, `a: "x"`, `e: "s"`, "z: 1")
 	wantWarning(t, table.Warnings, ".d is missing")

@@ -93,9 +93,10 @@ func Ints(t Type, values ...int64) Value {
 
 func appendInts(b []byte, width int, values ...int64) []byte {
 	for _, n := range values {
-		if n == Null || n == Infinity {
+		switch n {
+		case Null, Infinity:
 			n >>= 64 - 8*width
-		} else if n == -Infinity {
+		case -Infinity:
 			n = -(Infinity >> (64 - 8*width))
 		}
 		b = binary.LittleEndian.AppendUint64(b, uint64(n))[:len(b)+width]
