@@ -1,0 +1,57 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/fmtfs/fmtfs/internal/kdbtest"
+)
+
+func duckDB(sql string) []string {
+	if _, err := os.Stat("tools/node_modules/@duckdb/node-api"); err != nil {
+		output(exec.Command("npm", "ci", "--prefix", "tools"))
+	}
+	command := exec.Command("node", "tools/duckdb.mjs")
+	command.Stdin = strings.NewReader(sql)
+	return strings.Fields(string(output(command)))
+}
+
+func quoteSQL(text string) string { return "'" + strings.ReplaceAll(text, "'", "''") + "'" }
+
+// export returns a contender that times one COPY by DuckDB's own clock, so that
+// starting Node does not count. An untimed COPY warms DuckDB up first.
+func (b *bench) export(parquet, columns, format string) func() time.Duration {
+	copyAll := fmt.Sprintf("COPY (SELECT %s FROM %s) TO '/dev/null' (FORMAT %s, USE_TMP_FILE false);", columns, quoteSQL(parquet), format)
+	const clock = "SELECT epoch_us(now());"
+	return func() time.Duration {
+		answers := duckDB(copyAll + clock + copyAll + clock)
+		if len(answers) != 4 || answers[2] != strconv.Itoa(b.rows) {
+			check(fmt.Errorf("DuckDB answered %q, not the row count and the time", answers))
+		}
+		return time.Duration(must(strconv.Atoi(answers[3]))-must(strconv.Atoi(answers[1]))) * time.Microsecond
+	}
+}
+
+func (b *bench) againstDuckDB() {
+	src := b.kdb("snappy", kdbtest.Snappy, b.rows)
+	parquet := filepath.Join(b.dataset("parquet", b.rows, func(dir string) {
+		b.cold(src, func(m mounted) {
+			m.time("tail -n 1 trade/_table.csv")
+			duckDB(fmt.Sprintf(`COPY (FROM read_csv(%s, types = ['TIMESTAMP_NS', 'VARCHAR', 'DOUBLE', 'BIGINT'])) TO %s (FORMAT parquet, COMPRESSION snappy)`,
+				quoteSQL(m.point+"/trade/_table.csv"), quoteSQL(dir+"/trade.parquet")))
+		})
+	}), "trade.parquet")
+	peer := "DuckDB " + strings.TrimPrefix(duckDB("SELECT version()")[0], "v") + ": "
+	for _, c := range []struct{ view, columns, format, target string }{
+		{"_table.csv", "*", "csv", "2.5 times"}, {"price.csv", "price", "csv", "2 times"}, {"_table.jsonl", "*", "json", "2 times"},
+	} {
+		times := b.medians(b.coldRun(src, "cat trade/"+c.view), b.export(parquet, c.columns, c.format))
+		row("cold `cat "+c.view+"`", perRow(times[0], b.rows), peer+perRow(times[1], b.rows),
+			fmt.Sprintf("%.1f times as fast", float64(times[1])/float64(times[0])), c.target)
+	}
+}

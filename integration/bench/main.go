@@ -1,0 +1,136 @@
+// Command bench measures fmtfs on a real mount beside DuckDB, and prints the table
+// in docs/performance.md. Run it from the root of a checkout, on an idle machine:
+//
+//	go run ./integration/bench
+package main
+
+import (
+	"flag"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"runtime"
+	"slices"
+	"time"
+)
+
+// bench holds the settings of a run.
+type bench struct {
+	dir, binary string
+	rows, runs  int
+}
+
+// failure ends a run. It travels as a panic, so that deferred unmounts happen and measuring code stays plain.
+type failure struct{ error }
+
+func check(err error) {
+	if err != nil {
+		panic(failure{err})
+	}
+}
+
+func must[T any](value T, err error) T {
+	check(err)
+	return value
+}
+
+func main() {
+	b := new(bench)
+	flag.StringVar(&b.dir, "dir", filepath.Join(os.TempDir(), "fmtfs-bench"), "keep generated data in `DIR`, about 5 GB")
+	flag.IntVar(&b.rows, "rows", 10_000_000, "rows in the reference workload; the large ones have 5 and 10 times as many")
+	flag.IntVar(&b.runs, "runs", 5, "take the median of this many runs")
+	only := flag.String("only", "", "run only the sections that match `REGEXP`")
+	flag.Parse()
+	if err := b.run(*only); err != nil {
+		fmt.Fprintln(os.Stderr, "bench:", err)
+		os.Exit(1)
+	}
+}
+
+func (b *bench) run(only string) (err error) {
+	defer func() {
+		switch cause := recover().(type) {
+		case nil:
+		case failure:
+			err = cause
+		default:
+			panic(cause)
+		}
+	}()
+	wanted := must(regexp.Compile(only))
+	b.dir = must(filepath.Abs(b.dir))
+	check(os.MkdirAll(b.dir, 0o755))
+	b.binary = filepath.Join(b.dir, "fmtfs")
+	output(exec.Command("go", "build", "-o", b.binary, "./cmd/fmtfs"))
+	fmt.Printf("%s, %d cores, %s; medians of %d runs\n\n", processor(), runtime.NumCPU(), runtime.Version(), b.runs)
+	fmt.Println("| Benchmark | fmtfs | Compared with | Result | Target |\n|---|---|---|---|---|")
+	for _, section := range []struct {
+		name string
+		run  func()
+	}{
+		{"duckdb", b.againstDuckDB}, {"limits", b.limits}, {"inflate", b.againstInflating}, {"again", b.readAgain},
+		{"lazy", b.laziness}, {"scale", b.scale}, {"formats", b.otherFormats},
+	} {
+		if wanted.MatchString(section.name) {
+			section.run()
+		}
+	}
+	return nil
+}
+
+func row(name, ours, theirs, result, target string) {
+	fmt.Printf("| %s | %s | %s | %s | %s |\n", name, ours, theirs, result, target)
+}
+
+// medians takes turns among the contenders, so that a slow spell of the machine affects them all.
+func (b *bench) medians(contenders ...func() time.Duration) []time.Duration {
+	samples := make([][]time.Duration, len(contenders))
+	for range b.runs {
+		for i, measure := range contenders {
+			samples[i] = append(samples[i], measure())
+		}
+	}
+	medians := make([]time.Duration, len(contenders))
+	for i := range samples {
+		slices.Sort(samples[i])
+		medians[i] = samples[i][b.runs/2]
+	}
+	return medians
+}
+
+func timed(work func()) time.Duration {
+	start := time.Now()
+	work()
+	return time.Since(start)
+}
+
+func perRow(d time.Duration, rows int) string {
+	return fmt.Sprintf("%.1f ns/row", float64(d)/float64(rows))
+}
+
+func milliseconds(d time.Duration) string { return fmt.Sprintf("%.1f ms", d.Seconds()*1000) }
+
+func percent(part, whole time.Duration) string {
+	return fmt.Sprintf("%.3g%%", 100*float64(part)/float64(whole))
+}
+
+func millions(rows int) string { return fmt.Sprintf("%gM", float64(rows)/1e6) }
+
+func output(command *exec.Cmd) []byte {
+	command.Stderr = os.Stderr
+	text, err := command.Output()
+	if err != nil {
+		check(fmt.Errorf("%s: %w", command, err))
+	}
+	return text
+}
+
+func processor() string {
+	info, _ := os.ReadFile("/proc/cpuinfo") // only Linux has it
+	if match := regexp.MustCompile(`model name\s*: (.*)`).FindSubmatch(info); match != nil {
+		return string(match[1])
+	}
+	return runtime.GOARCH
+}
