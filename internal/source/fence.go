@@ -41,6 +41,15 @@ func (f Fence) Resolve(path string) (Info, error) {
 	return (&resolver{fence: f}).resolve(path)
 }
 
+// ResolveIn is Resolve for a name in a directory that has just been resolved.
+func (f Fence) ResolveIn(dir Info, name string) (Info, error) {
+	prefix := strings.TrimSuffix(dir.Real, "/") + "/"
+	return (&resolver{fence: f, dirs: map[string]string{prefix: dir.Real}}).resolve(prefix + name)
+}
+
+// Resolver returns a Resolve for many paths at one moment, for one goroutine.
+func (f Fence) Resolver() func(path string) (Info, error) { return (&resolver{fence: f}).resolve }
+
 // resolver remembers the directories it has passed, so that each further file
 // in one of them costs a single lstat.
 type resolver struct {

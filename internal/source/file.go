@@ -18,6 +18,8 @@ type File struct {
 
 	host    *Host
 	appends atomic.Pointer[appendGuard]
+	// justSeen means that Info was taken for this opening, not long before it.
+	justSeen bool
 }
 
 // Key returns a cache owner for what is derived from this version of the file.
@@ -42,8 +44,8 @@ func (f *File) ReadAt(p []byte, offset int64) error {
 		if err != nil || now.SameVersion(f.Info) {
 			return err
 		}
-		if guard := f.appends.Load(); guard != nil && now.Size > f.Size {
-			return guard.verify(f, file, now, offset, int64(len(p)))
+		if guard := f.appends.Load(); guard != nil {
+			return guard.verify(f, file, excerpt{offset, p})
 		}
 		return Changed(f.Path)
 	}))
@@ -52,10 +54,11 @@ func (f *File) ReadAt(p []byte, offset int64) error {
 // Peek fills p with whatever the file holds now, and reports whether it could.
 // It is for recognising a file, which must work while the file is being written.
 func (f *File) Peek(p []byte, offset int64) bool {
-	if offset < 0 || int64(len(p)) > f.Size-offset {
-		return false
-	}
-	return f.host.descriptors.use(f.Info, func(file *os.File) error { return f.fill(file, p, offset) }) == nil
+	return offset >= 0 && int64(len(p)) <= f.Size-offset && f.peek(p, offset) == nil
+}
+
+func (f *File) peek(p []byte, offset int64) error {
+	return f.host.descriptors.use(f.Info, func(file *os.File) error { return f.fill(file, p, offset) })
 }
 
 // Damaged returns a [decode.ErrDamaged] at an offset of the file.

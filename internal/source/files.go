@@ -29,12 +29,15 @@ type Files struct {
 	column  int
 }
 
-const everyColumn = -1
+const (
+	everyColumn = -1
+	noColumn    = -2
+)
 
 type version struct {
 	parent *version
 	began  time.Time
-	// generation moves whenever a column comes to depend on another path.
+	// generation moves whenever a column comes to depend on another file.
 	generation   atomic.Int64
 	confidential atomic.Bool
 
@@ -43,6 +46,7 @@ type version struct {
 	paths    map[string]*sighting
 	used     map[int]map[*sighting]bool // by column; true if first used after Seal
 	listings []*listing
+	awaited  []string // files first seen after Seal, or anticipated
 	sealed   bool
 	settling int
 	expires  time.Time
@@ -54,6 +58,8 @@ type sighting struct {
 	info Info
 	err  error
 	file *File // set by Open
+
+	anticipated bool
 }
 
 type listing struct {
@@ -105,7 +111,7 @@ func (f *Files) Open(path string) (*File, error) {
 		return nil, Fail(decode.ErrUnsupported, path, "", "is not a regular file")
 	}
 	if s.file == nil {
-		s.file = &File{Path: path, Info: s.info, host: f.Host}
+		s.file = &File{Path: path, Info: s.info, host: f.Host, justSeen: !v.sealed || s.anticipated}
 		v.settle(s.info)
 	}
 	return s.file, nil
@@ -148,10 +154,12 @@ func (f *Files) look(path string) *sighting {
 		v.noteFailure(err)
 		// A file first seen long after the others may be of a later version than they are.
 		// A ctime in the future says only that a file server's clock is ahead.
-		if changed := info.ChangeTime(); v.sealed && err == nil && !info.Mode.IsDir() &&
-			changed.After(v.began) && changed.Before(time.Now()) {
-			err = Changed(path)
-			v.expireAt(time.Now())
+		if v.sealed && err == nil && !info.Mode.IsDir() {
+			v.awaited = append(v.awaited, path)
+			if changed := info.ChangeTime(); changed.After(v.began) && changed.Before(time.Now()) {
+				err = Changed(path)
+				v.noteFailure(err)
+			}
 		}
 		s = &sighting{path: path, info: info, err: systemError(path, err)}
 		v.paths[path] = s
@@ -160,8 +168,10 @@ func (f *Files) look(path string) *sighting {
 		if v.used[f.column] == nil {
 			v.used[f.column] = map[*sighting]bool{}
 		}
+		if _, shared := v.used[everyColumn][s]; !shared && s.info.Mode.IsRegular() && s.err == nil {
+			v.generation.Add(1)
+		}
 		v.used[f.column][s] = v.sealed
-		v.generation.Add(1)
 	}
 	return s
 }
@@ -182,7 +192,9 @@ func settled(info Info) Info {
 }
 
 func (v *version) noteFailure(err error) {
-	if passing(err) {
+	if errors.Is(err, decode.ErrChanged) {
+		v.expireAt(time.Now())
+	} else if passing(err) {
 		v.expireAt(time.Now().Add(retryPassingErrorAfter))
 	}
 }

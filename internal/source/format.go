@@ -93,10 +93,17 @@ func (f *Files) Entry(path string) (Entry, error) {
 		names, err := f.List(path, nil)
 		return Entry{Path: path, Names: names}, err
 	}
+	if !info.Mode.IsRegular() {
+		return Entry{}, Fail(decode.ErrUnsupported, path, "", "is not a regular file")
+	}
 	file := &File{Path: path, Info: info, host: f.Host}
 	head := make([]byte, min(info.Size, HeadBytes))
-	if !info.Mode.IsRegular() || !file.Peek(head, 0) {
-		return Entry{}, Fail(decode.ErrUnsupported, path, "", "is not a regular file that can be read")
+	if err := file.peek(head, 0); err != nil {
+		// Or a moment without descriptors would leave the file unrecognised for good.
+		f.version.mu.Lock()
+		defer f.version.mu.Unlock()
+		f.version.noteFailure(err)
+		return Entry{}, systemError(path, err)
 	}
 	return Entry{Path: path, File: file, Head: head}, nil
 }

@@ -15,11 +15,6 @@ import (
 // Files of a column, each method covers that column's paths and the shared ones.
 // Otherwise it covers all.
 
-const (
-	maxPinnedFiles = 256
-	maxSummedBytes = 64 << 20
-)
-
 // Dependency is a path that a source turned out to need only once it was read.
 type Dependency struct {
 	Path     string
@@ -32,6 +27,31 @@ func (f *Files) Seal() {
 	defer f.version.mu.Unlock()
 	f.version.sealed = true
 }
+
+// Awaited returns the files that reading, rather than opening, has led to, for [Files.Anticipate].
+func (f *Files) Awaited() []string {
+	f.version.mu.Lock()
+	defer f.version.mu.Unlock()
+	return slices.Clone(f.version.awaited)
+}
+
+// Anticipate fixes the version of files that reading is likely to need, without
+// yet using them. Otherwise one that is constantly appended to would always be
+// found too late. Call it just before Seal.
+func (f *Files) Anticipate(paths []string) {
+	v := f.version
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	for _, path := range paths {
+		if info, err := v.resolver.resolve(path); err == nil && v.paths[path] == nil {
+			v.paths[path] = &sighting{path: path, info: info, anticipated: true}
+			v.awaited = append(v.awaited, path)
+		}
+	}
+}
+
+// Shared returns a Files for only what every column depends on.
+func (f *Files) Shared() *Files { return f.Column(noColumn) }
 
 // Invalidate ends the version and those it was forked from, as a read has shown one of their files to have changed.
 func (f *Files) Invalidate() {
@@ -207,28 +227,6 @@ func (f *Files) Confidential() bool {
 		v = v.parent
 	}
 	return v.confidential.Load()
-}
-
-// Pin prepares the most recently changed files for a reader, so that an append does not fail it.
-func (f *Files) Pin() {
-	var files []*File
-	f.each(func(s *sighting, _ bool) {
-		if s.file != nil && s.file.appends.Load() != nil {
-			files = append(files, s.file)
-		}
-	})
-	slices.SortFunc(files, func(a, b *File) int { return cmp.Compare(b.ctime, a.ctime) })
-	files = slices.Compact(files)
-	allowance := int64(maxSummedBytes)
-	for _, file := range files[:min(len(files), maxPinnedFiles)] {
-		everyPiece := file.Size <= allowance && time.Since(file.ChangeTime()) < liveFor
-		if everyPiece {
-			allowance -= file.Size
-		}
-		if guard := file.appends.Load(); guard != nil {
-			guard.record(file, everyPiece)
-		}
-	}
 }
 
 func (f *Files) each(visit func(s *sighting, late bool)) {

@@ -3,6 +3,7 @@ package source
 import (
 	"encoding/binary"
 	"io/fs"
+	"os"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -43,7 +44,7 @@ func (i Info) appendIdentity(b []byte) []byte {
 	b = binary.LittleEndian.AppendUint64(b, i.inode)
 	b = binary.LittleEndian.AppendUint32(b, uint32(i.Mode))
 	if i.Mode.IsDir() {
-		return b
+		return binary.LittleEndian.AppendUint32(binary.LittleEndian.AppendUint32(b, i.UID), i.GID)
 	}
 	for _, field := range [...]int64{i.Size, i.mtime, i.ctime} {
 		b = binary.LittleEndian.AppendUint64(b, uint64(field))
@@ -91,6 +92,18 @@ func Fstat(fd int) (Info, error) {
 		return Info{}, err
 	}
 	return infoOf("", &st), nil
+}
+
+// Describe is Fstat for a file that another goroutine may be closing.
+func Describe(file *os.File) (info Info, err error) {
+	conn, err := file.SyscallConn()
+	if err != nil {
+		return Info{}, err
+	}
+	if closed := conn.Control(func(fd uintptr) { info, err = Fstat(int(fd)) }); closed != nil {
+		return Info{}, closed
+	}
+	return info, err
 }
 
 // retry repeats a system call that a signal cut short, as network file systems allow.

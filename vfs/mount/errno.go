@@ -27,6 +27,18 @@ func serve(cancel <-chan struct{}, request func(context.Context) error) fuse.Sta
 	return errno(err)
 }
 
+// persist repeats a request that finds the source to have just changed.
+func persist(request func(context.Context) error) func(context.Context) error {
+	return func(ctx context.Context) (err error) {
+		for range 3 {
+			if err = request(ctx); !errors.Is(err, decode.ErrChanged) {
+				break
+			}
+		}
+		return err
+	}
+}
+
 // errno is the one place where errors become numbers.
 func errno(err error) fuse.Status {
 	_, aboutSource := errors.AsType[*decode.Error](err)

@@ -34,6 +34,13 @@ type fileSystem struct {
 	dir     string
 	options Options
 	nodes   *nodeTable
+
+	// The kernel repeats a call only once after ESTALE, and a live source may have a
+	// new version at every request. So a node goes on serving what was looked up;
+	// the kernel itself stops using the name within keepFor.
+	versions leases[uint64, *tree.Entry]
+	// refused holds the path that each thread's open has just had ESTALE for.
+	refused leases[uint32, string]
 }
 
 func newFileSystem(fsys *vfs.FS, dir string, options Options) *fileSystem {
@@ -60,26 +67,36 @@ func (f *fileSystem) current(ctx context.Context, n *node) (*tree.Entry, error) 
 	return entry, err
 }
 
+// leased is current, but for a version of a view prefers the entry that the kernel was told about.
+func (f *fileSystem) leased(ctx context.Context, n *node) (*tree.Entry, error) {
+	if n != nil {
+		if entry, found := f.versions.get(n.id); found {
+			return entry, nil
+		}
+	}
+	return f.current(ctx, n)
+}
+
+func (f *fileSystem) lease(id uint64, entry *tree.Entry) {
+	if entry.Mode.IsRegular() && !entry.Live {
+		f.versions.grant(id, entry)
+	}
+}
+
 func statusEntry() *tree.Entry {
 	return &tree.Entry{Mode: 0o400, ModTime: time.Unix(0, 0), UID: uint32(os.Geteuid()), GID: uint32(os.Getegid())}
 }
 
 func (f *fileSystem) Lookup(cancel <-chan struct{}, header *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
-	parent := f.nodes.node(header.NodeId)
-	return serve(cancel, func(ctx context.Context) (err error) {
-		for range 3 { // measuring may find that the source has just changed
-			if err = f.lookup(ctx, guest(header.Caller), parent, name, out); !errors.Is(err, decode.ErrChanged) {
-				break
-			}
-		}
-		return err
-	})
+	parent, user := f.nodes.node(header.NodeId), guest(header.Caller)
+	return serve(cancel, persist(func(ctx context.Context) error { return f.lookup(ctx, user, parent, name, out) }))
 }
 
 func (f *fileSystem) lookup(ctx context.Context, user *access.User, parent *node, name string, out *fuse.EntryOut) error {
+	began := time.Now()
 	dir, err := f.current(ctx, parent)
 	if err == nil {
-		err = admit(user, dir, access.Search)
+		err = dir.Admit(user, access.Search)
 	}
 	if err != nil {
 		return err
@@ -90,12 +107,17 @@ func (f *fileSystem) lookup(ctx context.Context, user *access.User, parent *node
 			return err
 		}
 	}
-	keep, err := describe(ctx, childPath, entry, entry.Size, f.options.ExactSizes, &out.Attr)
+	// Others who want the name wait for this lookup where no signal reaches them,
+	// so even with ExactSizes a long wait is left to GetAttr.
+	keep, err := describe(ctx, childPath, entry, entry.Size, false, &out.Attr)
 	if err != nil {
 		return err
 	}
 	out.NodeId = f.nodes.lookedUp(keyOf(childPath, entry))
-	out.SetEntryTimeout(keepFor)
+	f.lease(out.NodeId, entry)
+	if !entry.Fleeting {
+		out.SetEntryTimeout(max(keepFor-time.Since(began), 0))
+	}
 	out.SetAttrTimeout(keep)
 	return nil
 }
@@ -105,29 +127,43 @@ func (f *fileSystem) GetAttr(cancel <-chan struct{}, in *fuse.GetAttrIn, out *fu
 	if n == nil {
 		return errno(syscall.ESTALE)
 	}
-	// fstat names no handle, yet must describe the version that is open.
-	h, exact := f.nodes.anyHandle(n), f.options.ExactSizes
-	if in.Flags()&fuse.FUSE_GETATTR_FH != 0 {
-		h, exact = f.nodes.handle(in.Fh()), true // a seek from the end, or a read through the page cache
-	}
-	return serve(cancel, func(ctx context.Context) (err error) {
-		var entry *tree.Entry
-		if h == nil || h.entry.Live {
-			entry, err = f.current(ctx, n)
+	return serve(cancel, func(ctx context.Context) error {
+		// A seek from the end, or a read through the page cache.
+		if h := f.nodes.handle(in.Fh()); in.Flags()&fuse.FUSE_GETATTR_FH != 0 && h != nil && h.file != nil {
+			return describeForReading(ctx, h, out)
 		}
-		var keep time.Duration
-		switch {
-		case entry != nil:
-			keep, err = describe(ctx, n.path, entry, entry.Size, exact, &out.Attr)
-		case h != nil && h.file != nil:
-			keep, err = describe(ctx, n.path, h.entry, h.file.Size, exact, &out.Attr)
-			if err == nil && keep == 0 && in.Flags()&fuse.FUSE_GETATTR_FH != 0 {
-				err = syscall.EIO // there is no true end to seek from
+		// fstat names no handle, yet must describe the version that is open.
+		if h := f.nodes.anyHandle(n); h != nil {
+			entry, _ := h.entry.AsOpen(h.file)
+			keep, err := describe(ctx, n.path, entry, h.file.Size, f.options.ExactSizes, &out.Attr)
+			// Another process's handle may have been closed meanwhile.
+			if out.SetTimeout(keep); f.nodes.isOpen(h) {
+				return err
 			}
 		}
+		entry, err := f.leased(ctx, n)
+		if err != nil {
+			return err
+		}
+		keep, err := describe(ctx, n.path, entry, entry.Size, f.options.ExactSizes, &out.Attr)
+		f.lease(n.id, entry) // an open may follow, however long that took
 		out.SetTimeout(keep)
 		return err
 	})
+}
+
+func describeForReading(ctx context.Context, h *handle, out *fuse.AttrOut) error {
+	entry, changed := h.entry.AsOpen(h.file)
+	keep, err := describe(ctx, h.node.path, entry, h.file.Size, true, &out.Attr)
+	switch {
+	case entry.Live:
+		// No stat sees this answer, and the kernel drops pages only on a new mtime, which a writer can set back.
+		out.SetTimes(nil, &changed, nil)
+	case err == nil && keep == 0:
+		err = syscall.EIO // there is no true end to seek from
+	}
+	out.SetTimeout(keep)
+	return err
 }
 
 // describe fills in attributes, and returns how long the kernel may keep them.
@@ -148,7 +184,7 @@ func describe(ctx context.Context, path string, entry *tree.Entry, sizeOf func(c
 		Size: uint64(size), Blocks: uint64(size+511) / 512, Blksize: preferredRead,
 	}
 	attr.SetTimes(&entry.ModTime, &entry.ModTime, &entry.ModTime)
-	if !exact {
+	if !exact || entry.Live { // a remembered size would cut a longer file short
 		return 0, nil
 	}
 	return keepFor, nil
@@ -188,7 +224,7 @@ func (f *fileSystem) Readlink(cancel <-chan struct{}, header *fuse.InHeader) (ta
 // Access is asked only on a private mount, where the kernel refuses writes by itself.
 func (f *fileSystem) Access(cancel <-chan struct{}, in *fuse.AccessIn) fuse.Status {
 	return serve(cancel, func(ctx context.Context) error {
-		entry, err := f.current(ctx, f.nodes.node(in.NodeId))
+		entry, err := f.leased(ctx, f.nodes.node(in.NodeId))
 		switch {
 		case err != nil:
 			return err

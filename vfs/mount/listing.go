@@ -2,6 +2,7 @@ package mount
 
 import (
 	"context"
+	"errors"
 	"io/fs"
 	"path"
 
@@ -20,16 +21,28 @@ type listing struct {
 }
 
 func (f *fileSystem) OpenDir(cancel <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
-	h := &handle{node: f.nodes.node(in.NodeId)}
-	return serve(cancel, func(ctx context.Context) (err error) {
-		if h.entry, err = f.current(ctx, h.node); err != nil {
+	h := &handle{node: f.nodes.node(in.NodeId), user: guest(in.Caller)}
+	return serve(cancel, persist(func(ctx context.Context) error {
+		entry, err := f.current(ctx, h.node)
+		if err != nil {
 			return err
 		}
-		if err = admit(guest(in.Caller), h.entry, access.Read); err == nil {
+		if err = entry.Admit(h.user, access.Read); err == nil {
 			out.Fh = f.nodes.opened(h)
 		}
 		return err
-	})
+	}))
+}
+
+func (f *fileSystem) list(ctx context.Context, h *handle) (listed []tree.Listed, err error) {
+	err = persist(func(ctx context.Context) error {
+		entry, err := f.current(ctx, h.node)
+		if err == nil {
+			listed, err = entry.ListFor(ctx, h.user)
+		}
+		return err
+	})(ctx)
+	return append([]tree.Listed{{Name: ".", Type: fs.ModeDir}, {Name: "..", Type: fs.ModeDir}}, listed...), err
 }
 
 func (f *fileSystem) ReadDir(cancel <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList) fuse.Status {
@@ -42,14 +55,11 @@ func (f *fileSystem) ReadDir(cancel <-chan struct{}, in *fuse.ReadIn, out *fuse.
 	if h.listing == nil || in.Offset == 0 && h.listing.served { // rewinding shows the directory as it is now
 		h.endListing()
 		ctx, stop := context.WithCancel(context.Background())
-		h.listing = &listing{stop: stop, names: task.Start(func() ([]tree.Listed, error) {
-			listed, err := h.entry.List(ctx)
-			return append([]tree.Listed{{Name: ".", Type: fs.ModeDir}, {Name: "..", Type: fs.ModeDir}}, listed...), err
-		})}
+		h.listing = &listing{stop: stop, names: task.Start(func() ([]tree.Listed, error) { return f.list(ctx, h) })}
 	}
 	return serve(cancel, func(ctx context.Context) error {
 		listed, err := h.listing.names.Wait(ctx)
-		h.listing.served = h.listing.names.Finished()
+		h.listing.served = !errors.Is(err, ctx.Err()) || err == nil
 		for i := in.Offset; err == nil && i < uint64(len(listed)); i++ {
 			name := listed[i].Name
 			if !out.AddDirEntry(fuse.DirEntry{Name: name, Mode: unixType(listed[i].Type), Ino: inodeNumber(path.Join(h.node.path, name)), Off: i + 1}) {

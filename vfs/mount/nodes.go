@@ -35,7 +35,8 @@ type node struct {
 
 // handle is an open file or directory.
 type handle struct {
-	node  *node
+	node *node
+	// entry and file are nil for a directory.
 	entry *tree.Entry
 	file  tree.Handle
 
@@ -117,6 +118,12 @@ func (t *nodeTable) anyHandle(n *node) *handle {
 		return nil
 	}
 	return n.open[0]
+}
+
+func (t *nodeTable) isOpen(h *handle) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return slices.Contains(h.node.open, h)
 }
 
 func (t *nodeTable) released(id uint64) *handle {

@@ -19,7 +19,16 @@ func (f *fileSystem) Open(cancel <-chan struct{}, in *fuse.OpenIn, out *fuse.Ope
 		return fuse.EROFS
 	}
 	h := &handle{node: f.nodes.node(in.NodeId), user: guest(in.Caller)}
-	status := serve(cancel, func(ctx context.Context) error { return f.open(ctx, h) })
+	if h.node == nil {
+		return errno(syscall.ESTALE)
+	}
+	refusedPath, _ := f.refused.get(in.Pid)
+	f.refused.end(in.Pid)
+	lastTry := refusedPath == h.node.path
+	status := serve(cancel, func(ctx context.Context) error { return f.open(ctx, h, lastTry) })
+	if status == errno(syscall.ESTALE) && !lastTry {
+		f.refused.grant(in.Pid, h.node.path)
+	}
 	if status != fuse.OK {
 		return status
 	}
@@ -33,8 +42,8 @@ func (f *fileSystem) Open(cancel <-chan struct{}, in *fuse.OpenIn, out *fuse.Ope
 	return fuse.OK
 }
 
-func (f *fileSystem) open(ctx context.Context, h *handle) (err error) {
-	if h.entry, err = f.current(ctx, h.node); err != nil {
+func (f *fileSystem) open(ctx context.Context, h *handle, lastTry bool) (err error) {
+	if h.entry, err = f.leased(ctx, h.node); err != nil {
 		return err
 	}
 	if h.node.path == statusName {
@@ -46,8 +55,12 @@ func (f *fileSystem) open(ctx context.Context, h *handle) (err error) {
 		return err
 	}
 	h.allowed.Store(h.entry.Generation())
-	if err := admit(h.user, h.entry, access.Read); err != nil {
+	if err := h.entry.Admit(h.user, access.Read); err != nil {
 		return err
+	}
+	// The kernel answers ESTALE here by looking again. From a read it would reach the program.
+	if !lastTry && !h.entry.Readable() {
+		return syscall.ESTALE
 	}
 	if h.file, err = h.entry.Open(ctx, f.options.ExactSizes); err != nil {
 		return err

@@ -2,7 +2,6 @@ package mount
 
 import (
 	"fmt"
-	"io/fs"
 	"os"
 	"strconv"
 	"strings"
@@ -10,7 +9,6 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"github.com/fmtfs/fmtfs/vfs/internal/access"
-	"github.com/fmtfs/fmtfs/vfs/internal/tree"
 )
 
 // guest returns who made a request, or nil if it is root or the owner of the
@@ -19,11 +17,12 @@ func guest(caller fuse.Caller) *access.User {
 	if caller.Uid == 0 || int(caller.Uid) == os.Geteuid() {
 		return nil
 	}
-	user := &access.User{UID: caller.Uid, Groups: []uint32{caller.Gid}}
+	user := &access.User{UID: caller.Uid, Groups: []uint32{caller.Gid}, MoreGroups: true}
 	// FUSE passes only the primary group. A caller in another PID namespace goes without the rest.
 	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", caller.Pid))
 	for line := range strings.Lines(string(status)) {
 		if groups, found := strings.CutPrefix(line, "Groups:"); found {
+			user.MoreGroups = false
 			for group := range strings.FieldsSeq(groups) {
 				if id, err := strconv.ParseUint(group, 10, 32); err == nil {
 					user.Groups = append(user.Groups, uint32(id))
@@ -32,13 +31,6 @@ func guest(caller fuse.Caller) *access.User {
 		}
 	}
 	return user
-}
-
-func admit(user *access.User, entry *tree.Entry, want uint32) error {
-	if user != nil && !entry.Allows(*user, want) {
-		return fs.ErrPermission
-	}
-	return nil
 }
 
 // stillAdmitted checks a guest again if decoding has drawn on more files, such as a domain.
@@ -50,7 +42,7 @@ func (h *handle) stillAdmitted() error {
 	if generation == h.allowed.Load() {
 		return nil
 	}
-	err := admit(h.user, h.entry, access.Read)
+	err := h.entry.Admit(h.user, access.Read)
 	if err == nil {
 		h.allowed.Store(generation)
 	}

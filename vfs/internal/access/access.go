@@ -2,6 +2,7 @@
 package access
 
 import (
+	"io/fs"
 	"path/filepath"
 	"slices"
 
@@ -18,29 +19,40 @@ const (
 type User struct {
 	UID    uint32
 	Groups []uint32
+	// MoreGroups means that the user may be in others too, so whatever any group is denied, they are.
+	MoreGroups bool
 }
 
 // Checker answers for one user at one moment.
 type Checker struct {
-	user User
-	// fence has no roots, as the directories above SRC count too.
-	fence source.Fence
-	open  map[string]bool // directories that can be reached and searched
+	user    User
+	resolve func(path string) (source.Info, error)
+	open    map[string]bool // directories that can be reached and searched
 }
 
 // NewChecker returns a checker that stays out of the given mount point.
 func NewChecker(user User, mountPoint string) *Checker {
-	return &Checker{user: user, fence: source.Fence{MountPoint: mountPoint}, open: map[string]bool{}}
+	// The fence has no roots, as the directories above SRC count too.
+	return &Checker{user: user, resolve: source.Fence{MountPoint: mountPoint}.Resolver(), open: map[string]bool{}}
 }
 
-// Allows reports whether the user can reach a path, both as written and with its
-// links followed, and has the wanted permissions on it.
-func (c *Checker) Allows(path string, want uint32) bool {
+// Check returns [fs.ErrPermission] unless the user can reach a path, both as
+// written and with its links followed, and has the wanted permissions on it.
+//
+// seen is the file that the answer is for. If the path now leads to another, whose
+// permissions say nothing about that one, the error is a [source.Changed].
+func (c *Checker) Check(path string, seen source.Info, want uint32) error {
 	if c.user.UID == 0 {
-		return true
+		return nil
 	}
-	info, err := c.fence.Resolve(path)
-	return err == nil && c.reaches(path) && c.reaches(info.Real) && c.grants(info, want)
+	now, err := c.resolve(path)
+	switch {
+	case !c.reaches(path), err == nil && !(c.reaches(now.Real) && c.grants(now, want)):
+		return fs.ErrPermission
+	case err != nil || !now.SameFile(seen) || now.Mode != seen.Mode || now.UID != seen.UID || now.GID != seen.GID:
+		return source.Changed(path)
+	}
+	return nil
 }
 
 func (c *Checker) reaches(path string) bool {
@@ -50,7 +62,8 @@ func (c *Checker) reaches(path string) bool {
 	}
 	open, known := c.open[dir]
 	if !known {
-		open = c.Allows(dir, Search)
+		info, err := c.resolve(dir)
+		open = err == nil && c.reaches(dir) && c.reaches(info.Real) && c.grants(info, Search)
 		c.open[dir] = open
 	}
 	return open
@@ -70,5 +83,5 @@ func (c *Checker) grants(info source.Info, want uint32) bool {
 	case slices.Contains(c.user.Groups, info.GID):
 		return mode>>3&want == want
 	}
-	return mode&want == want
+	return mode&want == want && (!c.user.MoreGroups || mode>>3&want == want)
 }

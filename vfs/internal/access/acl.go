@@ -51,7 +51,7 @@ func readACL(path string) ([]aclEntry, error) {
 func (c *Checker) aclGrants(list []aclEntry, owningGroup, want uint32) bool {
 	has := func(e aclEntry) bool { return e.permissions&want == want }
 	masked := slices.ContainsFunc(list, func(e aclEntry) bool { return e.tag == tagMask && !has(e) })
-	inGroup, byGroup, byOther := false, false, false
+	inGroup, byGroup, byOther, mayBeDenied := false, false, false, false
 	for _, e := range list {
 		switch {
 		case e.tag == tagUser && e.id == c.user.UID:
@@ -59,6 +59,8 @@ func (c *Checker) aclGrants(list []aclEntry, owningGroup, want uint32) bool {
 		case e.tag == tagGroup && slices.Contains(c.user.Groups, e.id),
 			e.tag == tagOwningGroup && slices.Contains(c.user.Groups, owningGroup):
 			inGroup, byGroup = true, byGroup || has(e)
+		case e.tag == tagGroup || e.tag == tagOwningGroup:
+			mayBeDenied = mayBeDenied || c.user.MoreGroups && (masked || !has(e))
 		case e.tag == tagOther:
 			byOther = has(e)
 		}
@@ -66,5 +68,5 @@ func (c *Checker) aclGrants(list []aclEntry, owningGroup, want uint32) bool {
 	if inGroup {
 		return byGroup && !masked
 	}
-	return byOther
+	return byOther && !mayBeDenied
 }

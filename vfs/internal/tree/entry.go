@@ -25,6 +25,8 @@ type Entry struct {
 	Version uint64
 	// Live means that the file passes through, and may change while it is open.
 	Live bool
+	// Fleeting means that the name may show another version at any moment, with no change in SRC.
+	Fleeting bool
 	// Target is where a symbolic link points.
 	Target string
 
@@ -32,15 +34,15 @@ type Entry struct {
 	// dir finds out what a directory is only when something in it is asked for.
 	dir     func(ctx context.Context, listing bool) (directory, error)
 	content content
-	// origin is the path in SRC that a user must be allowed to read, and uses the other files.
-	origin string
-	uses   *source.Files
+	basis
 }
 
 type directory interface {
 	// child returns [fs.ErrNotExist] for a name that is not there.
 	child(ctx context.Context, name string) (*Entry, error)
 	list(ctx context.Context) ([]Listed, error)
+	// listingBasis is what the names in the listing come from.
+	listingBasis() basis
 }
 
 // Listed is a name in a directory.
@@ -81,11 +83,17 @@ func (e *Entry) Child(ctx context.Context, name string) (*Entry, error) {
 }
 
 // List returns a directory's names in order, decoding no rows.
-func (e *Entry) List(ctx context.Context) ([]Listed, error) {
+func (e *Entry) List(ctx context.Context) ([]Listed, error) { return e.ListFor(ctx, nil) }
+
+// ListFor is List for a guest, who must be able to read what the names come from.
+func (e *Entry) ListFor(ctx context.Context, guest *access.User) ([]Listed, error) {
 	if e.dir == nil {
 		return nil, syscall.ENOTDIR
 	}
 	dir, err := e.dir(ctx, true)
+	if err == nil {
+		err = e.tree.admit(guest, dir.listingBasis(), access.Read)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -113,34 +121,20 @@ func (e *Entry) Open(ctx context.Context, exact bool) (Handle, error) {
 	return e.content.open(ctx, exact)
 }
 
-// Allows reports whether a user could read everything that the entry is made from.
-// For a mirrored directory, want tells listing it from looking up a name in it.
-func (e *Entry) Allows(user access.User, want uint32) bool {
-	checker := access.NewChecker(user, e.tree.host.Fence.MountPoint)
-	if info, err := e.tree.host.Fence.Resolve(e.origin); err == nil && !info.Mode.IsDir() {
-		want = access.Read
-	} else if e.content != nil {
-		want = access.Search
-	}
-	if !checker.Allows(e.origin, want) {
-		return false
-	}
-	if e.uses != nil {
-		for path := range e.uses.Regular() {
-			if !checker.Allows(path, access.Read) {
-				return false
-			}
-		}
-	}
-	return true
-}
-
-// Generation changes when reading has revealed another file that the entry is made from.
-func (e *Entry) Generation() int64 {
+// Readable reports whether a file that is opened now can be expected to read to
+// its end. If not, the next lookup finds a new version.
+func (e *Entry) Readable() bool {
 	if e.uses == nil {
-		return 0
+		return true
 	}
-	return e.uses.Generation()
+	if _, isView := e.content.(viewFile); isView {
+		e.uses.Pin()
+	}
+	if e.uses.Readable() {
+		return true
+	}
+	e.uses.Invalidate()
+	return false
 }
 
 var ownUID, ownGID = uint32(os.Geteuid()), uint32(os.Getegid())
@@ -149,6 +143,7 @@ var ownUID, ownGID = uint32(os.Geteuid()), uint32(os.Getegid())
 type site struct {
 	tree    *Tree
 	path    string // in SRC
+	info    source.Info
 	files   *source.Files
 	version uint64
 }
@@ -156,13 +151,13 @@ type site struct {
 func (s *site) file(name string, uses *source.Files, modTime time.Time, c content) *Entry {
 	return &Entry{
 		Name: name, Mode: 0o444, ModTime: modTime, UID: ownUID, GID: ownGID, Version: s.version,
-		tree: s.tree, content: c, origin: s.path, uses: uses,
+		tree: s.tree, content: c, basis: basis{s.path, s.info, uses},
 	}
 }
 
 func (s *site) subdirectory(name string, modTime time.Time, open func(context.Context, bool) (directory, error)) *Entry {
 	return &Entry{
 		Name: name, Mode: fs.ModeDir | 0o555, ModTime: modTime, UID: ownUID, GID: ownGID,
-		tree: s.tree, dir: open, origin: s.path,
+		tree: s.tree, dir: open, basis: basis{origin: s.path, info: s.info},
 	}
 }

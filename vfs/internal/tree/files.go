@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"os"
+	"time"
 
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
@@ -34,6 +35,19 @@ func (h passThroughHandle) Size(context.Context, bool) (int64, bool, error) {
 		return 0, false, err
 	}
 	return info.Size(), true, nil
+}
+
+// AsOpen returns the entry as a handle on it has it now, and when that last changed in any way.
+// Only a file that passes through can differ from what was opened.
+func (e *Entry) AsOpen(h Handle) (entry *Entry, changed time.Time) {
+	if live, ok := h.(passThroughHandle); ok {
+		if info, err := source.Describe(live.file); err == nil {
+			now := *e
+			now.Mode, now.ModTime, now.UID, now.GID = info.Mode&^0o222, info.ModTime(), info.UID, info.GID
+			return &now, info.ChangeTime()
+		}
+	}
+	return e, e.ModTime
 }
 
 func (h passThroughHandle) Pieces(_ context.Context, offset int64, length int) ([][]byte, error) {

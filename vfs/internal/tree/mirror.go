@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"syscall"
 
+	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/vfs/internal/task"
 )
@@ -25,7 +26,20 @@ type place struct {
 	named atomic.Pointer[group]
 }
 
-func (t *Tree) place(ctx context.Context, path string, recheck bool) (*place, error) {
+// place returns what the formats make of a path, which has just been seen to lead to info.
+func (t *Tree) place(ctx context.Context, path string, info source.Info, recheck bool) (*place, error) {
+	p, err := t.rememberedPlace(ctx, path, recheck)
+	if err == nil && (!p.info.SameFile(info) || p.info.Mode != info.Mode || !info.Mode.IsDir() && !p.info.SameVersion(info)) {
+		p, err = t.rememberedPlace(ctx, path, true)
+	}
+	// A source that is replaced while it is looked at must not pass for an ordinary file.
+	for attempt := 1; err == nil && errors.Is(p.err, decode.ErrChanged) && attempt < openAttempts; attempt++ {
+		p, err = t.rememberedPlace(ctx, path, true)
+	}
+	return p, err
+}
+
+func (t *Tree) rememberedPlace(ctx context.Context, path string, recheck bool) (*place, error) {
 	return t.places.get(ctx, path, recipe[*place]{newFiles: t.host.NewFiles, recheck: recheck, make: func(files *source.Files) (*place, int64) {
 		entry, err := files.Entry(path)
 		p := &place{names: entry.Names, err: err}
@@ -62,12 +76,12 @@ func (t *Tree) root(ctx context.Context) (*Entry, error) {
 func (t *Tree) mirrored(ctx context.Context, above *mirror, path string, info source.Info) (*Entry, error) {
 	entry := &Entry{
 		Name: filepath.Base(path), Mode: info.Mode &^ 0o222, ModTime: info.ModTime(), UID: info.UID, GID: info.GID,
-		tree: t, origin: path,
+		tree: t, basis: basis{origin: path, info: info},
 	}
 	switch {
 	case info.Mode.IsDir():
 		entry.dir = func(ctx context.Context, listing bool) (directory, error) {
-			p, err := t.place(ctx, path, listing)
+			p, err := t.place(ctx, path, info, listing)
 			if err != nil {
 				return nil, err
 			}
@@ -81,10 +95,7 @@ func (t *Tree) mirrored(ctx context.Context, above *mirror, path string, info so
 			return m, nil
 		}
 	case info.Mode.IsRegular():
-		p, err := t.place(ctx, path, false)
-		if err == nil && !p.info.SameVersion(info) {
-			p, err = t.place(ctx, path, true)
-		}
+		p, err := t.place(ctx, path, info, false)
 		if err != nil {
 			return nil, err
 		}
@@ -100,7 +111,7 @@ func (t *Tree) mirrored(ctx context.Context, above *mirror, path string, info so
 
 func (m *mirror) child(ctx context.Context, name string) (*Entry, error) {
 	path := filepath.Join(m.path, name)
-	info, err := m.tree.host.Fence.Resolve(path)
+	info, err := m.tree.host.Fence.ResolveIn(m.info, name)
 	switch {
 	case errors.Is(err, source.ErrOutside):
 		m.tree.log.warn(path + ": " + err.Error())
@@ -116,11 +127,11 @@ func (m *mirror) child(ctx context.Context, name string) (*Entry, error) {
 	if info, err = source.Lstat(realPath); err != nil {
 		return nil, err
 	}
-	if info.Mode.Type() != fs.ModeSymlink {
+	if info.Mode.Type() != fs.ModeSymlink && m.encloses(info) {
 		return nil, syscall.ELOOP
 	}
 	entry, err := m.tree.mirrored(ctx, m, path, info)
-	if err == nil {
+	if err == nil && info.Mode.Type() == fs.ModeSymlink { // or else it has only just appeared
 		entry.Target, err = os.Readlink(realPath)
 		entry.Version = info.Inode()
 	}

@@ -7,10 +7,16 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
-const partsDir = "_parts"
+const (
+	partsDir = "_parts"
+	// maxParts keeps a made-up row count from filling memory with names.
+	maxParts = 1_000_000
+)
 
 // hasParts reports whether the table has more rows than one part. A listing does
 // not wait for a Large table to be counted: until it is, it is presumed to.
@@ -34,6 +40,9 @@ type parts struct{ table *table }
 func (p parts) count(ctx context.Context) (parts, rows int64, err error) {
 	if rows, err = p.table.countRows(ctx); rows <= view.PartRows {
 		return 0, rows, err
+	}
+	if rows > maxParts*view.PartRows {
+		return 0, rows, p.table.problems.note(source.Fail(decode.ErrLimit, p.table.title, "", "%d rows are over the limit of %d parts", rows, maxParts))
 	}
 	return (rows + view.PartRows - 1) / view.PartRows, rows, err
 }

@@ -24,6 +24,8 @@ const (
 // all that is shown of a source that could not be opened.
 type problems struct {
 	*site
+	// unsettled is set if opening failed only because the source kept changing. Its views are not known to be absent.
+	unsettled error
 
 	mu    sync.Mutex
 	found []*decode.Error
@@ -81,7 +83,7 @@ func (p *problems) list(context.Context) ([]Listed, error) {
 func (p *problems) child(_ context.Context, name string) (*Entry, error) {
 	found := p.all()
 	if name != errorFile || len(found) == 0 {
-		return nil, fs.ErrNotExist
+		return nil, cmp.Or(p.unsettled, fs.ErrNotExist)
 	}
 	var text Text
 	for i, problem := range found {
@@ -93,6 +95,7 @@ func (p *problems) child(_ context.Context, name string) (*Entry, error) {
 	}
 	entry := p.file(name, p.files, p.files.ModTime(), text)
 	entry.Version += uint64(len(found))
+	entry.Fleeting = true
 	return entry, nil
 }
 

@@ -30,6 +30,7 @@ type registry[T any] struct {
 type record[T any] struct {
 	files  *source.Files
 	future *task.Future[T]
+	parent uint64
 
 	element *list.Element // guarded by registry.mu, as is bytes
 	bytes   int64
@@ -45,19 +46,24 @@ type recipe[T any] struct {
 	make func(*source.Files) (T, int64)
 	// recheck asks for the files to be looked at again, however recently they were.
 	recheck bool
+	// replaced, if set, says when the caller knows better than to trust the files.
+	replaced func(*source.Files) bool
+	// parent is the version of what the value is made from. A value made from another is of no use.
+	parent uint64
 }
 
 func (r *registry[T]) get(ctx context.Context, key string, how recipe[T]) (T, error) {
-	for {
-		rec, made := r.findOrStart(key, how)
+	for awaited := []string(nil); ; {
+		rec, made := r.findOrStart(key, how, awaited)
 		waited := made || !rec.future.Finished()
 		value, err := rec.future.Wait(ctx)
 		if ctx.Err() != nil && err != nil {
 			return value, err
 		}
-		if err == nil && (waited || rec.current(how.recheck)) {
+		if err == nil && rec.parent == how.parent && (waited || rec.current(how.recheck || how.replaced != nil && how.replaced(rec.files))) {
 			return value, nil
 		}
+		awaited = rec.files.Awaited()
 		r.drop(key, rec)
 		if err != nil {
 			return value, err
@@ -65,7 +71,7 @@ func (r *registry[T]) get(ctx context.Context, key string, how recipe[T]) (T, er
 	}
 }
 
-func (r *registry[T]) findOrStart(key string, how recipe[T]) (rec *record[T], made bool) {
+func (r *registry[T]) findOrStart(key string, how recipe[T], awaited []string) (rec *record[T], made bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if rec = r.records[key]; rec != nil {
@@ -75,14 +81,15 @@ func (r *registry[T]) findOrStart(key string, how recipe[T]) (rec *record[T], ma
 	if r.records == nil {
 		r.records = map[string]*record[T]{}
 	}
-	rec = &record[T]{files: how.newFiles(), element: r.order.PushFront(key)}
+	rec = &record[T]{files: how.newFiles(), parent: how.parent, element: r.order.PushFront(key)}
 	r.records[key] = rec
 	rec.future = task.Start(func() (T, error) {
 		began := time.Now()
 		value, bytes := how.make(rec.files)
+		rec.files.Anticipate(awaited)
 		rec.files.Seal()
 		// A live source that is slow to open must be usable for longer than opening it takes.
-		rec.trusted = time.Now().Add(max(trustFor, 2*time.Since(began)))
+		rec.trusted = began.Add(max(trustFor, 3*time.Since(began)))
 		r.weigh(key, rec, bytes+rec.files.Footprint())
 		return value, nil
 	})

@@ -7,6 +7,7 @@ import (
 	"hash/crc32"
 	"io/fs"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/fmtfs/fmtfs/decode"
@@ -22,12 +23,13 @@ const openAttempts = 4
 type opener func(*site) (directory, int64, error)
 
 // open returns the current version of what opener makes. Failing to open is a result too: a directory of problems.
-func (t *Tree) open(ctx context.Context, key, path string, newFiles func() *source.Files, open opener) (directory, error) {
-	how := recipe[directory]{newFiles: newFiles, make: func(files *source.Files) (directory, int64) {
+// how comes without its make.
+func (t *Tree) open(ctx context.Context, key, path string, how recipe[directory], open opener) (directory, error) {
+	how.make = func(files *source.Files) (directory, int64) {
 		s := &site{tree: t, path: path, files: files, version: t.newVersion()}
 		var bytes int64
 		dir, err := task.Protect(func() (dir directory, err error) {
-			if _, err = files.Stat(path); err == nil {
+			if s.info, err = files.Stat(path); err == nil {
 				dir, bytes, err = open(s)
 			}
 			return dir, err
@@ -38,12 +40,13 @@ func (t *Tree) open(ctx context.Context, key, path string, newFiles func() *sour
 		failed := &problems{site: s}
 		failed.add(err)
 		if errors.Is(err, decode.ErrChanged) {
+			failed.unsettled = err
 			files.Invalidate()
 		} else if !task.Lasting(err) {
 			files.ExpireAt(time.Now().Add(time.Second))
 		}
 		return failed, 0
-	}}
+	}
 	for attempt := 1; ; attempt++ {
 		dir, err := t.sources.get(ctx, key, how)
 		if failed, ok := dir.(*problems); !ok || attempt == openAttempts || !failed.files.Expired() {
@@ -54,7 +57,11 @@ func (t *Tree) open(ctx context.Context, key, path string, newFiles func() *sour
 
 func (t *Tree) openSource(ctx context.Context, path string, p *place) (directory, error) {
 	key := fmt.Sprint(p.format, p.claim, path)
-	return t.open(ctx, key, path, t.host.NewFiles, func(s *site) (directory, int64, error) {
+	how := recipe[directory]{newFiles: t.host.NewFiles, replaced: func(files *source.Files) bool {
+		info, err := files.Stat(path)
+		return err != nil || !info.SameFile(p.info) || info.Mode != p.info.Mode
+	}}
+	return t.open(ctx, key, path, how, func(s *site) (directory, int64, error) {
 		opened, err := t.formats[p.format].Open(t.life, s.files, path)
 		if err != nil {
 			return nil, 0, err
@@ -91,7 +98,7 @@ func (s *site) newGroup(opened *source.Source, claim source.Claim) *group {
 // come from file names in SRC, and so need no escaping.
 func (g *group) beside(mirrored []string) *group {
 	return g.named(mirrored, func(name string) string {
-		if name == "." || name == ".." || len(name) > 240 {
+		if name == "." || name == ".." || len(name) > 240 || strings.ContainsAny(name, "/\x00") {
 			return names.Escape(name)
 		}
 		return name
@@ -131,7 +138,9 @@ func (g *group) child(_ context.Context, name string) (*Entry, error) {
 	}
 	member := g.source.Members[i]
 	return g.subdirectory(name, g.modTime, func(ctx context.Context, _ bool) (directory, error) {
-		return g.tree.open(ctx, fmt.Sprint(g.version, i), g.path, g.files.Fork, func(s *site) (directory, int64, error) {
+		// One record for all versions of the group, or those of a live log would pile up.
+		how := recipe[directory]{newFiles: g.files.Fork, parent: g.version}
+		return g.tree.open(ctx, fmt.Sprintf("%q %d", g.path, i), g.path, how, func(s *site) (directory, int64, error) {
 			table, err := member.Open(g.tree.life, s.files)
 			if err != nil {
 				return nil, 0, err
