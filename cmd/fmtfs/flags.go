@@ -120,6 +120,12 @@ func (t *treeFlags) passphrase() ([]byte, error) {
 	if len(passphrase) == 0 {
 		return nil, fmt.Errorf("--passphrase-file: %s is empty", t.passphraseFile)
 	}
+	// Either may be meant, but more often it is why a right passphrase is called wrong.
+	if !utf8.Valid(passphrase) {
+		logToStderr("warning: the passphrase file is not UTF-8 or UTF-16 text, so its bytes are used as they are")
+	} else if len(bytes.TrimSpace(passphrase)) != len(passphrase) {
+		logToStderr("warning: the passphrase file has spaces or blank lines around its text, which count as part of the passphrase")
+	}
 	t.options.Passphrase = passphrase
 	return passphrase, nil
 }

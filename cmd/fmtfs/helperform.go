@@ -52,6 +52,8 @@ func fromMountHelperForm(root *cobra.Command, args []string) ([]string, error) {
 	for _, option := range options {
 		name, _, _ := strings.Cut(option, "=")
 		switch flag := strings.ReplaceAll(name, "_", "-"); {
+		case option == "remount":
+			return nil, errors.New("a mount's options cannot be changed; unmount it and mount it again")
 		case option == "delimiter=":
 			return nil, errors.New("a comma ends a mount option, so write delimiter=comma")
 		case mount.Flags().Lookup(flag) != nil:
