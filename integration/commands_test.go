@@ -1,0 +1,105 @@
+package integration
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+	"unicode/utf16"
+
+	"github.com/moby/sys/mountinfo"
+	"github.com/rogpeppe/go-internal/testscript"
+
+	"github.com/fmtfs/fmtfs/internal/colmtest"
+	"github.com/fmtfs/fmtfs/internal/planedbtest"
+)
+
+// TestCommands runs the scripts in testdata/commands. Each starts beside a copy of the demo data.
+func TestCommands(t *testing.T) {
+	needFUSE(t)
+	needProgram(t, "jq", "script")
+	// Far more than a pipe holds, and too large to be measured by stat.
+	long := filepath.Join(t.TempDir(), "long.colfile")
+	if err := colmtest.Write(long, colmtest.Int32Func("n", 400_000, func(row int) int32 { return int32(row) })); err != nil {
+		t.Fatal(err)
+	}
+	risky := filepath.Join(t.TempDir(), "risky.colfile")
+	if err := colmtest.Write(risky, colmtest.Strings("formula", "=1+1", "=2+2"), colmtest.Strings("latin", "caf\xe9", "th\xe9")); err != nil {
+		t.Fatal(err)
+	}
+	testscript.Run(t, testscript.Params{
+		Dir:  "testdata/commands",
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": scriptExits},
+		Setup: func(env *testscript.Env) error {
+			env.Vars = append(env.Vars, pathWith(filepath.Dir(binary)), "LONG="+long, "RISKY="+risky, "FMTFS="+binary,
+				"XDG_CACHE_HOME="+filepath.Join(env.WorkDir, "cache"), "TERM=xterm", "GORACE=atexit_sleep_ms=0")
+			env.Defer(func() { unmountBelow(t, env.WorkDir) })
+			return os.CopyFS(filepath.Join(env.WorkDir, "demo"), os.DirFS(demoData))
+		},
+	})
+}
+
+// scriptExits is "exits STATUS COMMAND...": exec, for a command that must end with that status.
+func scriptExits(script *testscript.TestScript, _ bool, args []string) {
+	status, err := 0, script.Exec(args[1], args[2:]...)
+	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
+		status, err = exit.ExitCode(), nil
+	}
+	if script.Check(err); fmt.Sprint(status) != args[0] {
+		script.Fatalf("got exit status %d, want %s", status, args[0])
+	}
+}
+
+func pathWith(dir string) string { return "PATH=" + dir + ":" + os.Getenv("PATH") }
+
+// unmountBelow removes the background mounts that a test has left in dir.
+func unmountBelow(t *testing.T, dir string) {
+	t.Helper()
+	mounts, err := mountinfo.GetMounts(mountinfo.PrefixFilter(dir))
+	for _, m := range mounts {
+		if m.FSType == "fuse.fmtfs" {
+			err = errors.Join(err, exec.Command(binary, "unmount", "--lazy", m.Mountpoint).Run())
+		}
+	}
+	if err != nil {
+		t.Errorf("unmounting below %s: %v", dir, err)
+	}
+}
+
+func TestPassphraseFileIsReadAsPeopleSaveIt(t *testing.T) {
+	const passphrase = "pässwörd 🔑"
+	db := t.TempDir()
+	space := planedbtest.Space{Name: "default", Tables: []planedbtest.Table{{ID: 1, Rows: []planedbtest.Row{planedbtest.Put("k", "v")}}}}
+	if err := (planedbtest.Writer{Generation: 2, Steps: planedbtest.Encrypted(2, passphrase)}).WriteSpace(db, space); err != nil {
+		t.Fatal(err)
+	}
+	var little, big []byte
+	for _, unit := range utf16.Encode([]rune("\ufeff" + passphrase + "\r\n")) {
+		little, big = append(little, byte(unit), byte(unit>>8)), append(big, byte(unit>>8), byte(unit))
+	}
+	const rows = "key,value\nk,v\n"
+	for name, c := range map[string]struct{ saved, want string }{
+		"bare":       {passphrase, rows},
+		"LF":         {passphrase + "\n", rows},
+		"BOM, CRLF":  {"\ufeff" + passphrase + "\r\n", rows},
+		"UTF-16LE":   {string(little), rows},
+		"UTF-16BE":   {string(big), rows},
+		"wrong":      {"hunter2", "the passphrase is wrong"},
+		"space":      {passphrase + " \n", "spaces or blank lines"},
+		"blank line": {passphrase + "\n\n", "spaces or blank lines"},
+		"Latin-1":    {"p\xe4sswort", "not UTF-8"},
+		"empty":      {"\n", "is empty"},
+	} {
+		// Through a pipe, which can be read only once, as from a password manager.
+		command := exec.Command(binary, "cat", "--index-dir", t.TempDir(), "--passphrase-file", "/dev/stdin", filepath.Join(db, "default/_table.csv"))
+		command.Stdin = strings.NewReader(c.saved)
+		output, err := command.CombinedOutput()
+		if !bytes.Contains(output, []byte(c.want)) || (err == nil) != (c.want == rows) || bytes.Contains(output, []byte("wörd")) {
+			t.Errorf("%s: got %q (%v), want %q and no passphrase", name, output, err, c.want)
+		}
+	}
+}

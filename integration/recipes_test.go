@@ -1,0 +1,158 @@
+package integration
+
+import (
+	"io/fs"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+)
+
+// docExample is something to run, and what the page says that it prints.
+type docExample struct {
+	language, code string
+	output         *string
+}
+
+var fencedBlock = regexp.MustCompile("(?ms)^```(\\w*)\n(.*?)^```$")
+
+// docExamples returns what a page tells its reader to run:
+//   - each command of an sh block, which must succeed;
+//   - each "$ " command of a console block, with the output that follows it;
+//   - each python and sql block, with the output in the text block after it.
+//
+// A command goes on in the next line if it ends with a backslash or a pipe.
+func docExamples(t *testing.T, page string) (examples []docExample) {
+	t.Helper()
+	text, err := os.ReadFile(page)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, block := range fencedBlock.FindAllStringSubmatch(string(text), -1) {
+		switch language, body := block[1], block[2]; language {
+		case "sh", "console":
+			examples = append(examples, shellExamples(body, language == "console")...)
+		case "python", "sql":
+			examples = append(examples, docExample{language: language, code: body})
+		case "text":
+			if last := len(examples) - 1; last >= 0 && examples[last].language != "sh" {
+				examples[last].output = &body
+			}
+		}
+	}
+	if len(examples) == 0 {
+		t.Fatalf("%s has nothing to run", page)
+	}
+	return examples
+}
+
+func shellExamples(block string, transcript bool) (examples []docExample) {
+	continued := false
+	for line := range strings.Lines(block) {
+		command, prompted := strings.CutPrefix(line, "$ ")
+		switch last := len(examples) - 1; {
+		case continued:
+			examples[last].code += line
+		case !transcript:
+			examples = append(examples, docExample{language: "sh", code: line})
+		case prompted:
+			examples = append(examples, docExample{language: "sh", code: command, output: new(string)})
+		default:
+			*examples[last].output += line
+			continue
+		}
+		continued = strings.HasSuffix(line, "\\\n") || strings.HasSuffix(line, "|\n")
+	}
+	return examples
+}
+
+// followPage runs a page's examples in order in dir, keeping what they write out of the user's home.
+func followPage(t *testing.T, page, dir, bin string) {
+	needFUSE(t)
+	t.Cleanup(func() { unmountBelow(t, dir) })
+	home := t.TempDir()
+	goPaths := strings.Split(toolOutput(t, exec.Command("go", "env", "GOCACHE", "GOENV")), "\n")
+	env := append(os.Environ(), pathWith(bin), "GOBIN="+bin, "GOCACHE="+goPaths[0], "GOENV="+goPaths[1],
+		"XDG_CACHE_HOME="+home, "XDG_CONFIG_HOME="+home, "LC_ALL=C.UTF-8", "GORACE=atexit_sleep_ms=0")
+	for _, example := range docExamples(t, page) {
+		if strings.Contains(example.code, "go test") {
+			continue // which is what is running
+		}
+		title, _, _ := strings.Cut(example.code, "\n")
+		t.Run(title, func(t *testing.T) {
+			command := example.command(t)
+			command.Dir, command.Env = dir, env
+			if output := toolOutput(t, command); example.output != nil {
+				wantOutput(t, example.code, output, *example.output)
+			}
+		})
+	}
+}
+
+func (e docExample) command(t *testing.T) *exec.Cmd {
+	switch e.language {
+	case "python":
+		return exec.Command(pandasPython(t), "-c", e.code)
+	case "sql":
+		return duckDBCommand(t, e.code)
+	}
+	for _, program := range []string{"jq", "soffice"} {
+		if slices.Contains(strings.Fields(e.code), program) {
+			needProgram(t, program)
+		}
+	}
+	if e.output != nil { // a terminal shows both streams
+		return exec.Command("bash", "-ec", "exec 2>&1\n"+e.code)
+	}
+	return exec.Command("bash", "-ec", e.code)
+}
+
+func TestRecipesPrintWhatThePageSays(t *testing.T) {
+	dir := t.TempDir()
+	if err := os.CopyFS(filepath.Join(dir, "testdata/demo"), os.DirFS(demoData)); err != nil {
+		t.Fatal(err)
+	}
+	followPage(t, "../docs/recipes.md", dir, filepath.Dir(binary))
+}
+
+func TestReadmeWorksInAFreshCopyAndInstallsAProgramThatMounts(t *testing.T) {
+	if raceEnabled {
+		t.Skip("the README's commands build their own binary, without the race detector")
+	}
+	checkout, bin := copyOfCheckout(t), t.TempDir()
+	followPage(t, "../README.md", checkout, bin)
+	if err := os.RemoveAll(checkout); err != nil {
+		t.Fatalf("the README left a mount behind: %v", err)
+	}
+	checkInstalledProgramMounts(t, filepath.Join(bin, "fmtfs"))
+}
+
+// copyOfCheckout leaves out git and the directories that it ignores.
+func copyOfCheckout(t *testing.T) string {
+	t.Helper()
+	dir, checkout := t.TempDir(), os.DirFS("..")
+	err := fs.WalkDir(checkout, ".", func(path string, entry fs.DirEntry, err error) error {
+		switch {
+		case err != nil || path == ".":
+			return err
+		case slices.Contains([]string{".git", "dist", "mnt", "tools/node_modules"}, path) && entry.IsDir():
+			return fs.SkipDir
+		case entry.IsDir():
+			return os.Mkdir(filepath.Join(dir, path), 0o755)
+		case !entry.Type().IsRegular():
+			return nil
+		}
+		data, err := fs.ReadFile(checkout, path)
+		if err != nil {
+			return err
+		}
+		return os.WriteFile(filepath.Join(dir, path), data, 0o755)
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return dir
+}
