@@ -34,7 +34,7 @@ type cellWriter struct {
 	converted []byte
 }
 
-// append spells any row. The commonest kinds have faster paths in [Writer.Append].
+// append spells any row. The commonest kinds have faster paths in slots.go.
 func (c *cellWriter) append(dst []byte, v *decode.Vector, row int) []byte {
 	switch {
 	case v.IsNull(row):

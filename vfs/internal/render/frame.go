@@ -25,49 +25,48 @@ type Frame struct {
 
 	style  *Style
 	syntax Syntax
-	// opening starts each row, and after[i] follows the cell of column i.
-	opening string
-	after   []string
+	// before[i] comes ahead of the cell of column i, and closing, at most two bytes, ends each row.
+	before  []string
+	closing string
 	// rowBytes is the length of all of those together.
 	rowBytes int
 }
 
 // Frame lays out a view of columns with the given names.
 func (s *Style) Frame(syntax Syntax, names []string) *Frame {
-	f := &Frame{style: s, syntax: syntax, after: make([]string, len(names)), HeaderNotes: make([]Notes, len(names))}
+	f := &Frame{style: s, syntax: syntax, before: make([]string, len(names)), HeaderNotes: make([]Notes, len(names))}
 	if syntax == CSV && s.Spreadsheet && len(names) > 0 {
 		f.Header = []byte(byteOrderMark)
 	}
 	for i, name := range names {
-		c, last := f.newCellWriter(), i == len(names)-1
+		c := f.newCellWriter()
 		switch syntax {
 		case CSV:
-			f.after[i] = s.delimiter
-			if last {
-				f.after[i] = s.lineEnd
+			if f.closing = s.lineEnd; i > 0 {
+				f.before[i] = s.delimiter
 			}
-			f.Header = c.appendCSVText(f.Header, []byte(name))
+			f.Header = c.appendCSVText(append(f.Header, f.before[i]...), []byte(name))
 			if i == 0 && !s.Spreadsheet && strings.HasPrefix(string(f.Header), byteOrderMark) {
 				f.Header = quote(f.Header, 0) // or readers would drop it from the name
 			}
-			f.Header = append(f.Header, f.after[i]...)
+			if i == len(names)-1 {
+				f.Header = append(f.Header, f.closing...)
+			}
 		case JSON:
 			// The comma comes before a row, since no row knows that it is the last.
-			f.Header, f.opening, f.Footer = []byte("["), ",\n", []byte("\n]\n")
+			f.Header, f.before[i], f.Footer = []byte("["), ",\n", []byte("\n]\n")
 		case JSONL:
-			key := string(c.appendJSONString(nil, []byte(name))) + ":"
+			opening := ","
 			if i == 0 {
-				f.opening = "{" + key
-			} else {
-				f.after[i-1] = "," + key
+				opening = "{"
 			}
-			f.after[i] = "}\n"
+			f.before[i], f.closing = string(c.appendJSONString([]byte(opening), []byte(name)))+":", "}\n"
 		}
 		f.HeaderNotes[i] = c.notes
 	}
-	f.rowBytes = len(f.opening)
-	for _, after := range f.after {
-		f.rowBytes += len(after)
+	f.rowBytes = len(f.closing)
+	for _, before := range f.before {
+		f.rowBytes += len(before)
 	}
 	return f
 }
@@ -81,7 +80,7 @@ func (f *Frame) FirstRowSkip() int {
 }
 
 func (f *Frame) newCellWriter() cellWriter {
-	return cellWriter{style: f.style, json: f.syntax != CSV, alone: len(f.after) == 1}
+	return cellWriter{style: f.style, json: f.syntax != CSV, alone: len(f.before) == 1}
 }
 
 // Bound returns a length that the view cannot pass, given each column's kind and extent.

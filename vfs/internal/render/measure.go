@@ -2,7 +2,7 @@ package render
 
 import (
 	"context"
-	"math"
+	"slices"
 
 	"github.com/fmtfs/fmtfs/decode"
 )
@@ -18,12 +18,12 @@ func Measure(ctx context.Context, csv, json *Writer, vectors []decode.Vector, ro
 	csvBytes, jsonBytes = rows*csv.frame.rowBytes, rows*json.frame.rowBytes
 	for i := range vectors {
 		inCSV, inJSON := &csv.columns[i], &json.columns[i]
-		if count, ok := csv.countPlain(inCSV, rows); ok {
+		if count, ok := inCSV.countPlain(rows); ok {
 			csvBytes += count.bytes + count.nulls*len(inCSV.null())
 			jsonBytes += count.bytes + count.nulls*len(inJSON.null()) + count.strings*len(`""`)
 		} else {
-			csvBytes += csv.countCells(inCSV, rows)
-			jsonBytes += json.countCells(inJSON, rows)
+			csvBytes += inCSV.countCells(rows)
+			jsonBytes += inJSON.countCells(rows)
 		}
 	}
 	return csvBytes, jsonBytes, csv.failure()
@@ -32,48 +32,76 @@ func Measure(ctx context.Context, csv, json *Writer, vectors []decode.Vector, ro
 // plainCount describes cells that CSV and JSON spell alike, but for nulls and the quotes of strings.
 type plainCount struct{ bytes, nulls, strings int }
 
-func (w *Writer) countPlain(c *column, rows int) (count plainCount, ok bool) {
+func (c *column) countPlain(rows int) (count plainCount, ok bool) {
 	v := c.vector
 	if c.fast == decode.Null || c.fast == decode.Symbol || c.fast > decode.Float64 {
 		return count, false
 	}
-	for row := range rows {
-		switch {
-		case len(v.Nulls) != 0 && v.Nulls[row]:
-			count.nulls++
-			continue
-		case v.Kind == decode.Int:
-			count.bytes += intLength(v.Ints[row])
-			continue
-		case v.Kind == decode.Float64:
-			f := v.Floats[row]
-			if whole, fraction, short := shortDecimal(math.Abs(f)); short {
-				count.bytes += int(math.Float64bits(f)>>63) + uintLength(whole) + fractionLength(eightDigits(fraction))
-				continue
+	for row := 0; row < rows; row++ {
+		end := rows
+		if len(v.Nulls) != 0 {
+			for end = row; end < rows && !v.Nulls[end]; {
+				end++
 			}
-		case v.Kind == decode.Timestamp && !infinite(v.Ints[row]):
-			count.bytes += len("2000-01-01T00:00:00.000000000")
-			count.strings++
-			continue
 		}
-		w.scratch = c.append(w.scratch[:0], v, row)
-		count.bytes += len(w.scratch)
-		if v.Kind >= decode.Timestamp && (v.Kind < decode.Float32 || !finite(v.Floats[row])) {
-			count.strings++
+		run, bytes := c.countRun(row, end)
+		if count.bytes, row = count.bytes+bytes, row+run; v.Kind == decode.Timestamp {
+			count.strings += run
+		}
+		// What stopped the run takes the general path, and so does the rest up to the next null.
+		for ; row < end; row++ {
+			c.scratch = c.append(c.scratch[:0], v, row)
+			count.bytes += len(c.scratch)
+			if v.Kind >= decode.Timestamp && (v.Kind < decode.Float32 || !finite(v.Floats[row])) {
+				count.strings++
+			}
+		}
+		if end < rows {
+			count.nulls++
 		}
 	}
 	return count, true
 }
 
-func (w *Writer) countCells(c *column, rows int) (bytes int) {
+// countRun counts rows that are not null, from first on, for as long as that needs no spelling.
+func (c *column) countRun(first, end int) (rows, bytes int) {
+	switch v := c.vector; v.Kind {
+	case decode.Int:
+		for _, n := range v.Ints[first:end] {
+			bytes += intLength(n)
+		}
+	case decode.Float64:
+		for i, f := range v.Floats[first:end] {
+			if price, ok := asPrice(f); ok {
+				whole, fraction := priceLengths(eightDigits(price))
+				bytes += whole + fraction
+			} else if finite(f) {
+				c.scratch = appendFloat64(c.scratch[:0], f)
+				bytes += len(c.scratch)
+			} else {
+				return i, bytes
+			}
+		}
+	case decode.Timestamp:
+		if i := slices.IndexFunc(v.Ints[first:end], infinite); i >= 0 {
+			end = first + i
+		}
+		bytes = (end - first) * len("2000-01-01T00:00:00.000000000")
+	default:
+		return 0, 0
+	}
+	return end - first, bytes
+}
+
+func (c *column) countCells(rows int) (bytes int) {
 	v := c.vector
 	for row := range rows {
-		if c.fast == decode.Symbol && !v.IsNull(row) && c.spelled[v.Ints[row]].length != 0 {
-			bytes += int(c.spelled[v.Ints[row]].length)
+		if c.fast == decode.Symbol && !v.IsNull(row) && c.spelled[v.Ints[row]][lengthAt] != unspelled {
+			bytes += int(c.spelled[v.Ints[row]][lengthAt])
 			continue
 		}
-		w.scratch = c.append(w.scratch[:0], v, row)
-		bytes += len(w.scratch)
+		c.scratch = c.append(c.scratch[:0], v, row)
+		bytes += len(c.scratch)
 	}
 	return bytes
 }

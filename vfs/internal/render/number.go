@@ -9,15 +9,20 @@ import (
 
 const asciiZeros = 0x3030303030303030
 
-// eightDigits returns the decimal digits of n < 10^8, one per byte, the first in
-// the lowest. Each step halves every lane at once by a fixed-point division.
+// fourDigits holds the decimal digits of each n < 10^4, one per byte, the first in
+// the lowest. Its length is a power of two so that a mask replaces the bounds check.
+var fourDigits = func() (table [1 << 14]uint32) {
+	for n := range uint32(1e4) {
+		table[n] = n/1000 | n/100%10<<8 | n/10%10<<16 | n%10<<24
+	}
+	return table
+}()
+
+// eightDigits is fourDigits for n < 10^8.
 func eightDigits(n uint64) uint64 {
-	high := n * 109951163 >> 40
-	fours := high | (n-high*10000)<<32
-	high = (fours * 10486 >> 20) & 0x0000007f_0000007f
-	twos := high | (fours-high*100)<<16
-	high = (twos * 103 >> 10) & 0x000f_000f_000f_000f
-	return high | (twos-high*10)<<8
+	const mask = uint64(len(fourDigits) - 1)
+	high := n * 109951163 >> 40 // n / 10^4
+	return uint64(fourDigits[high&mask]) | uint64(fourDigits[(n-high*1e4)&mask])<<32
 }
 
 // appendWord appends the lowest count bytes of word.

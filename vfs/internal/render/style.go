@@ -94,9 +94,6 @@ func findEncoding(name string) (encoding.Encoding, error) {
 	return nil, fmt.Errorf("unknown encoding %q: use a name such as latin1, windows-1252, gbk or shift_jis", name)
 }
 
-// LineEnd returns what ends a CSV line.
-func (s *Style) LineEnd() string { return s.lineEnd }
-
 // ToUTF8 converts a name as values are converted. Stray bytes stay if it cannot be.
 func (s *Style) ToUTF8(name string) string {
 	c := cellWriter{style: s}

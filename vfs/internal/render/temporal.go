@@ -1,8 +1,6 @@
 package render
 
 import (
-	"encoding/binary"
-
 	"github.com/fmtfs/fmtfs/decode"
 )
 
@@ -12,15 +10,12 @@ const (
 	daysBefore2000 = 730119
 )
 
-// calendar spells dates and times. Neighbouring rows mostly share their day, and
-// often their second, so it keeps the text of the last one.
+// calendar spells dates and times. Neighbouring rows mostly share their day, so it
+// keeps the text of the last one.
 type calendar struct {
 	date      [24]byte
 	dateBytes int // 0 until the first date
 	day       int64
-
-	second     int64
-	secondText [24]byte // 2024-01-02T09:30:00. of the last Timestamp, or zeros
 }
 
 func floorDiv(n, by int64) (quotient int64, remainder uint64) {
@@ -42,7 +37,8 @@ func (c *calendar) append(dst []byte, kind decode.Kind, n int64) []byte {
 	}
 	switch kind {
 	case decode.Timestamp:
-		return c.appendTimestamp(dst, n)
+		second, nanoseconds := floorDiv(n, 1e9)
+		return appendNanoseconds(c.appendSecond(dst, second), nanoseconds)
 	case decode.Ticks:
 		second, ticks := floorDiv(n, 1e7)
 		return appendNanoseconds(c.appendSecond(dst, second-daysBefore2000*secondsPerDay), ticks*100)
@@ -56,19 +52,6 @@ func (c *calendar) append(dst []byte, kind decode.Kind, n int64) []byte {
 		return appendYearMonth(dst, 2000+years, month+1)
 	}
 	return appendDuration(dst, kind, n, true)
-}
-
-// appendTimestamp takes a finite timestamp, whose year always has four digits.
-func (c *calendar) appendTimestamp(dst []byte, n int64) []byte {
-	second, nanoseconds := floorDiv(n, 1e9)
-	if second != c.second || c.secondText[0] == 0 {
-		c.second = second
-		copy(c.secondText[:], c.appendSecond(dst, second)[len(dst):])
-	}
-	dst = binary.LittleEndian.AppendUint64(dst, binary.LittleEndian.Uint64(c.secondText[:]))
-	dst = binary.LittleEndian.AppendUint64(dst, binary.LittleEndian.Uint64(c.secondText[8:]))
-	dst = appendWord(dst, uint64(binary.LittleEndian.Uint32(c.secondText[16:]))|('0'+nanoseconds/1e8)<<32, 5)
-	return appendWord(dst, eightDigits(nanoseconds%1e8)|asciiZeros, 8)
 }
 
 // appendSecond ends with the point that a fraction follows.

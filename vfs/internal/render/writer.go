@@ -2,59 +2,65 @@ package render
 
 import (
 	"context"
-	"encoding/binary"
 	"fmt"
+	"slices"
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
 )
+
+// blockSlots is how many cells are spelled before they are joined. They fit the processor's first cache.
+const blockSlots = 512
 
 // Writer spells the rows of one view, for one goroutine.
 type Writer struct {
 	frame *Frame
 	// shared holds spelled symbols. All its writers have the same Style.
 	shared  *cache.Cache
-	opening separator
 	columns []column
-	scratch []byte
+	closing separator
+	// slotsSuffice means that every column has a short separator and a kind that is spelled into slots.
+	slotsSuffice bool
 }
 
 // column is a cellWriter with the vector that it is working through.
 type column struct {
-	cellWriter
-	after  separator
+	// before is the fixed text ahead of the cell.
+	before separator
+	room   []slot
 	vector *decode.Vector
-	// fast is the vector's kind if that has a fast path in this style, or else Null.
+	// fast is the vector's kind if this style spells it plainly, or else Null.
 	fast    decode.Kind
 	domain  *decode.Symbols
-	spelled []spelledSymbol
+	spelled []slot
+	scratch []byte
+	cellWriter
 }
 
-// separator is fixed text, of which the first 8 bytes are ready to store as a word.
+// separator is fixed text. If it is short, head holds it, to be copied at a fixed size.
 type separator struct {
-	word   uint64
-	length int
-	rest   string
+	head [16]byte
+	text string
 }
 
 func newSeparator(text string) separator {
-	var head [8]byte
-	n := copy(head[:], text)
-	return separator{word: binary.LittleEndian.Uint64(head[:]), length: n, rest: text[n:]}
+	s := separator{text: text}
+	copy(s.head[:], text)
+	return s
 }
 
 func (s *separator) appendTo(dst []byte) []byte {
-	if dst = appendWord(dst, s.word, s.length); s.rest != "" {
-		return append(dst, s.rest...)
+	if len(s.text) == 1 {
+		return append(dst, s.head[0])
 	}
-	return dst
+	return append(dst, s.text...)
 }
 
 // NewWriter returns a writer of the frame's rows.
 func (f *Frame) NewWriter(shared *cache.Cache) *Writer {
-	w := &Writer{frame: f, shared: shared, opening: newSeparator(f.opening), columns: make([]column, len(f.after))}
+	w := &Writer{frame: f, shared: shared, closing: newSeparator(f.closing), columns: make([]column, len(f.before))}
 	for i := range w.columns {
-		w.columns[i] = column{cellWriter: f.newCellWriter(), after: newSeparator(f.after[i])}
+		w.columns[i] = column{cellWriter: f.newCellWriter(), before: newSeparator(f.before[i])}
 	}
 	return w
 }
@@ -68,36 +74,50 @@ func (w *Writer) Append(ctx context.Context, dst []byte, vectors []decode.Vector
 	if err := w.bind(ctx, vectors); err != nil {
 		return nil, 0, err
 	}
-	row := 0
-	for ; row < rows && len(dst) < limit; row++ {
-		dst = w.opening.appendTo(dst)
+	blockRows := max(blockSlots/len(w.columns), 1)
+	if w.columns[0].room == nil {
+		room := make([]slot, blockRows*len(w.columns))
 		for i := range w.columns {
-			c := &w.columns[i]
-			switch v := c.vector; {
-			case len(v.Nulls) != 0 && v.Nulls[row]:
-				dst = append(dst, c.null()...)
-			case c.fast == decode.Int:
-				dst = appendInt(dst, v.Ints[row])
-			case c.fast == decode.Float64 && finite(v.Floats[row]):
-				dst = appendFloat64(dst, v.Floats[row])
-			case c.fast == decode.Symbol && c.spelled[v.Ints[row]].length != 0:
-				symbol := &c.spelled[v.Ints[row]]
-				end := len(dst) + int(symbol.length)
-				dst = appendWord(dst, binary.LittleEndian.Uint64(symbol.text[:]), 6)
-				dst = appendWord(dst, binary.LittleEndian.Uint64(symbol.text[6:]), 8)[:end]
-			case c.fast == decode.Timestamp && !infinite(v.Ints[row]):
-				if c.json {
-					dst = append(c.calendar.appendTimestamp(append(dst, '"'), v.Ints[row]), '"')
-				} else {
-					dst = c.calendar.appendTimestamp(dst, v.Ints[row])
-				}
-			default:
-				dst = c.append(dst, v, row)
-			}
-			dst = c.after.appendTo(dst)
+			w.columns[i].room = room[i*blockRows:]
 		}
 	}
-	return dst, row, w.failure()
+	for written < rows && len(dst) < limit {
+		block := min(blockRows, rows-written)
+		w.slotsSuffice = true
+		for i := range w.columns {
+			c := &w.columns[i]
+			w.slotsSuffice = c.fill(written, block) && w.slotsSuffice && len(c.before.text) <= len(c.before.head)
+		}
+		dst, block = w.join(dst, written, block, limit)
+		written += block
+	}
+	return dst, written, w.failure()
+}
+
+// join makes lines of the filled slots, which hold rows from first on.
+func (w *Writer) join(dst []byte, first, rows, limit int) (out []byte, joined int) {
+	widestLine := w.frame.rowBytes + len(w.columns)*len(slot{})
+	for ; joined < rows && len(dst) < limit; joined++ {
+		if room := (rows - joined) * widestLine; w.slotsSuffice && len(dst)+room < limit {
+			dst = slices.Grow(dst, room+2*len(slot{}))
+			var end int
+			end, joined = joinSpelled(dst[:cap(dst)], len(dst), w.columns, &w.closing, joined, rows)
+			if dst = dst[:end]; joined == rows {
+				break
+			}
+		}
+		for i := range w.columns {
+			c := &w.columns[i]
+			dst = c.before.appendTo(dst)
+			if s := &c.room[joined]; s[lengthAt] != unspelled {
+				dst = append(dst, s[:s[lengthAt]]...)
+			} else {
+				dst = c.append(dst, c.vector, first+joined)
+			}
+		}
+		dst = w.closing.appendTo(dst)
+	}
+	return dst, joined
 }
 
 func (w *Writer) bind(ctx context.Context, vectors []decode.Vector) (err error) {

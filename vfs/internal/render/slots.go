@@ -1,0 +1,184 @@
+package render
+
+import (
+	"encoding/binary"
+	"math"
+	"math/bits"
+
+	"github.com/fmtfs/fmtfs/decode"
+)
+
+// The commonest kinds are spelled a column at a time into slots of a fixed size.
+// No cell then depends on the length of the one before, so the processor works on
+// several at once, and joining them into lines is a copy of fixed size for each.
+
+// slot holds a cell's text, and its length in the last byte.
+type slot [32]byte
+
+const (
+	lengthAt = len(slot{}) - 1
+	// unspelled as a length leaves the cell to the general path.
+	unspelled = 0xff
+)
+
+func slotOf(text string) (s slot) {
+	s[lengthAt] = byte(copy(s[:lengthAt], text))
+	return s
+}
+
+// fill spells the rows from first on into the column's slots, and reports whether it could.
+func (c *column) fill(first, rows int) bool {
+	v, slots := c.vector, c.room[:rows]
+	switch c.fast {
+	case decode.Int:
+		fillInts(slots, v.Ints[first:])
+	case decode.Float64:
+		fillFloats(slots, v.Floats[first:])
+	case decode.Timestamp:
+		c.fillTimestamps(slots, v.Ints[first:])
+	case decode.Symbol:
+		fillSymbols(slots, v.Ints[first:], c.spelled)
+	case decode.Text:
+		c.fillTexts(slots, first)
+	default:
+		for i := range slots {
+			slots[i][lengthAt] = unspelled
+		}
+		return false
+	}
+	if len(v.Nulls) != 0 {
+		null := slotOf(c.null())
+		for i, isNull := range v.Nulls[first : first+rows] {
+			if isNull {
+				slots[i] = null
+			}
+		}
+	}
+	return true
+}
+
+func fillInts(slots []slot, values []int64) {
+	for i, n := range values[:len(slots)] {
+		s := &slots[i]
+		if uint64(n) >= 1e8 {
+			s[lengthAt] = byte(len(appendInt(s[:0], n)))
+			continue
+		}
+		digits := eightDigits(uint64(n))
+		zeroBits := bits.TrailingZeros64(digits|1<<56) & 56
+		binary.LittleEndian.PutUint64(s[:], (digits|asciiZeros)>>zeroBits)
+		s[lengthAt] = byte(8 - zeroBits>>3)
+	}
+}
+
+// asPrice is shortDecimal for a float that has at most four digits on each side
+// of the point, which one eightDigits covers.
+func asPrice(f float64) (tenThousandths uint64, ok bool) {
+	scaled := int64(f*1e4 + 0.5)
+	return uint64(scaled), uint64(scaled-1) < 1e8-1 && float64(scaled)/1e4 == f
+}
+
+// priceLengths counts the digits before the point, and the point and digits after it.
+func priceLengths(digits uint64) (whole, fraction int) {
+	return 4 - bits.TrailingZeros64(digits|1<<24)>>3, fractionLength(digits >> 32 << 8)
+}
+
+func fillFloats(slots []slot, values []float64) {
+	for i, f := range values[:len(slots)] {
+		s := &slots[i]
+		if price, ok := asPrice(f); ok {
+			digits := eightDigits(price)
+			whole, fraction := priceLengths(digits)
+			binary.LittleEndian.PutUint32(s[:], uint32(digits|asciiZeros)>>((32-8*whole)&31))
+			binary.LittleEndian.PutUint64(s[whole&7:], (digits|asciiZeros)>>32<<8|'.')
+			s[lengthAt] = byte(whole + fraction)
+		} else if s[lengthAt] = unspelled; math.Abs(f) <= math.MaxFloat64 {
+			s[lengthAt] = byte(len(appendFloat64(s[:0], f)))
+		}
+	}
+}
+
+func (c *column) fillTimestamps(slots []slot, values []int64) {
+	fractionAt := len("2000-01-01T00:00:00.")
+	if c.json {
+		fractionAt++
+	}
+	// model is the text of the second that begins at start, which neighbouring rows mostly share.
+	var model slot
+	var start int64
+	for i, n := range values[:len(slots)] {
+		s := &slots[i]
+		nanoseconds := uint64(n - start)
+		if nanoseconds >= 1e9 || model[lengthAt] == 0 {
+			if n < math.MinInt64+1e9 || n > math.MaxInt64-1e9 { // the infinities, and where start would overflow
+				s[lengthAt] = unspelled
+				continue
+			}
+			_, nanoseconds = floorDiv(n, 1e9)
+			start = n - int64(nanoseconds)
+			c.scratch = c.appendValue(c.scratch[:0], decode.Timestamp, uint64(start), nil)
+			model[lengthAt] = byte(copy(model[:], c.scratch))
+		}
+		*s = model
+		tenths := uint32(nanoseconds) / 1e8
+		s[fractionAt] = byte('0' + tenths)
+		binary.LittleEndian.PutUint64(s[fractionAt+1:], eightDigits(nanoseconds-uint64(tenths)*1e8)|asciiZeros)
+	}
+}
+
+func fillSymbols(slots []slot, indexes []int64, spelled []slot) {
+	for i, index := range indexes[:len(slots)] {
+		if uint64(index) < uint64(len(spelled)) { // a null row's index may be anything
+			copySlot(&slots[i], &spelled[index])
+		}
+	}
+}
+
+// fillTexts takes short ASCII that needs neither quoting, escaping nor guarding.
+func (c *column) fillTexts(slots []slot, first int) {
+	v, quotes := c.vector, 0
+	if c.json {
+		quotes = 1
+	}
+	start := 0
+	if first > 0 {
+		start = v.Ends[first-1]
+	}
+	for i, end := range v.Ends[first : first+len(slots)] {
+		s, text := &slots[i], v.Bytes[start:end]
+		start, s[lengthAt] = end, unspelled
+		if len(text) == 0 || len(text)+2*quotes > lengthAt || text[0] < '0' || text[0] == '=' || text[0] == '@' || c.style.classify(text) != 0 {
+			continue
+		}
+		s[0] = '"'
+		s[quotes+copy(s[quotes:], text)] = '"'
+		s[lengthAt] = byte(len(text) + 2*quotes)
+	}
+}
+
+// copySlot copies in halves, which the compiler does in line even where they might overlap.
+func copySlot(to, from *slot) {
+	*(*[16]byte)(to[:]) = *(*[16]byte)(from[:])
+	*(*[16]byte)(to[16:]) = *(*[16]byte)(from[16:])
+}
+
+// joinSpelled makes lines of the slots of rows from row up to end, stopping at one with an unspelled cell.
+// text has room for them. It calls nothing, so that its state stays in registers.
+func joinSpelled(text []byte, at int, columns []column, closing *separator, row, end int) (textEnd, rowEnd int) {
+	for ; row < end; row++ {
+		lineStart := at
+		for i := range columns {
+			c := &columns[i]
+			s, window, before := &c.room[row], (*[64]byte)(text[at:at+64]), len(c.before.text)&31
+			if s[lengthAt] == unspelled {
+				return lineStart, row
+			}
+			*(*[16]byte)(window[:]) = c.before.head
+			copySlot((*slot)(window[before:]), s)
+			at += before + int(s[lengthAt])
+		}
+		*(*[2]byte)(text[at : at+2]) = [2]byte(closing.head[:])
+		at += len(closing.text)
+	}
+	return at, row
+}
