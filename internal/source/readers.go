@@ -34,7 +34,7 @@ func (f *Files) Readable() bool {
 		case err != nil || !now.SameFile(s.info):
 			return false
 		case now.SameVersion(s.info):
-		case s.file == nil && now.Size <= s.info.Size, s.file != nil && s.file.ReadAt(nil, 0) != nil:
+		case now.Size <= s.info.Size, s.file != nil && s.file.ReadAt(nil, 0) != nil:
 			return false
 		}
 	}

@@ -153,6 +153,10 @@ func (f *fileSystem) GetAttr(cancel <-chan struct{}, in *fuse.GetAttrIn, out *fu
 }
 
 func describeForReading(ctx context.Context, h *handle, out *fuse.AttrOut) error {
+	if h.file.Streaming() {
+		// The kernel locks the inode during a seek, and no signal reaches others who wait for that lock.
+		defer time.AfterFunc(interruptGrace, func() { h.node.retired.Store(true) }).Stop()
+	}
 	entry, changed := h.entry.AsOpen(h.file)
 	keep, err := describe(ctx, h.node.path, entry, h.file.Size, true, &out.Attr)
 	switch {

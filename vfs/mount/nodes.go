@@ -31,6 +31,8 @@ type node struct {
 	id      uint64
 	lookups uint64
 	open    []*handle
+	// retired means that later lookups get another node for the same key.
+	retired atomic.Bool
 }
 
 // handle is an open file or directory.
@@ -73,7 +75,7 @@ func (t *nodeTable) lookedUp(key nodeKey) (id uint64) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	n := t.byKey[key]
-	if n == nil {
+	if n == nil || n.retired.Load() {
 		t.last++
 		n = &node{nodeKey: key, id: t.last}
 		t.byID[n.id], t.byKey[key] = n, n
@@ -88,7 +90,9 @@ func (t *nodeTable) forget(id, lookups uint64) {
 	if n := t.byID[id]; n != nil && id != fuse.FUSE_ROOT_ID {
 		if n.lookups -= min(lookups, n.lookups); n.lookups == 0 {
 			delete(t.byID, id)
-			delete(t.byKey, n.nodeKey)
+			if t.byKey[n.nodeKey] == n {
+				delete(t.byKey, n.nodeKey)
+			}
 		}
 	}
 }

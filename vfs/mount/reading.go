@@ -32,11 +32,12 @@ func (f *fileSystem) Open(cancel <-chan struct{}, in *fuse.OpenIn, out *fuse.Ope
 	if status != fuse.OK {
 		return status
 	}
+	out.OpenFlags = fuse.FOPEN_NOFLUSH // or closing could wait behind another reader's seek
 	switch {
 	case h.file.Streaming() || h.node.path == statusName:
-		out.OpenFlags = fuse.FOPEN_DIRECT_IO
+		out.OpenFlags |= fuse.FOPEN_DIRECT_IO
 	case !h.entry.Live:
-		out.OpenFlags = fuse.FOPEN_KEEP_CACHE
+		out.OpenFlags |= fuse.FOPEN_KEEP_CACHE
 	}
 	out.Fh = f.nodes.opened(h)
 	return fuse.OK
@@ -59,7 +60,7 @@ func (f *fileSystem) open(ctx context.Context, h *handle, lastTry bool) (err err
 		return err
 	}
 	// The kernel answers ESTALE here by looking again. From a read it would reach the program.
-	if !lastTry && !h.entry.Readable() {
+	if !lastTry && (h.node.retired.Load() || !h.entry.Readable()) {
 		return syscall.ESTALE
 	}
 	if h.file, err = h.entry.Open(ctx, f.options.ExactSizes); err != nil {

@@ -1,0 +1,209 @@
+package integration
+
+import (
+	byteorder "encoding/binary"
+	"errors"
+	"io/fs"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/fmtfs/fmtfs/internal/colmtest"
+	"github.com/fmtfs/fmtfs/internal/kdbtest"
+)
+
+const guestID, guestsOtherGroup = 54321, 54322
+
+func asGuest(program string, args ...string) (output string, err error) {
+	command := exec.Command(program, args...)
+	command.Env, command.Dir = []string{"LC_ALL=C"}, "/"
+	command.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: guestID, Gid: guestID, Groups: []uint32{guestsOtherGroup}}}
+	printed, err := command.CombinedOutput()
+	return string(printed), err
+}
+
+// wantGuest reads a file, or lists a directory if the path ends in a slash.
+func (m *mounted) wantGuest(t *testing.T, path string, allowed bool) {
+	t.Helper()
+	program := "cat"
+	if strings.HasSuffix(path, "/") {
+		program = "ls"
+	}
+	output, err := asGuest(program, m.path(path))
+	if denied := err != nil && strings.Contains(output, "Permission denied") && strings.Count(output, "\n") == 1; allowed && err != nil || !allowed && !denied {
+		t.Errorf("%s %s: got %.200q (%v), want allowed to be %t", program, path, output, err, allowed)
+	}
+}
+
+// setGuestACL gives the guest permissions of their own, and everyone else those of others.
+func setGuestACL(path string, guest, others uint64) error {
+	acl := byteorder.LittleEndian.AppendUint32(nil, 2)
+	for _, entry := range [][2]uint64{{0x01, 7}, {0x02, guest}, {0x04, others}, {0x10, 7}, {0x20, others}} {
+		acl = byteorder.LittleEndian.AppendUint64(acl, entry[0]|entry[1]<<16|guestID<<32)
+	}
+	return unix.Setxattr(path, "system.posix_acl_access", acl, 0)
+}
+
+func TestOnlyTheOwnerGetsInByDefault(t *testing.T) {
+	t.Parallel()
+	needToBeRoot(t)
+	m := mount(t, tinySource(t))
+	for _, path := range []string{"/", "notes", "t/", "t/n.csv"} {
+		m.stat(t, path)
+		m.wantGuest(t, path, false)
+	}
+}
+
+func TestAGuestReadsOnlyViewsWhoseSourcesTheyCanRead(t *testing.T) {
+	t.Parallel()
+	needToBeRoot(t)
+	src := publicTempDir(t)
+	in := func(name string) string { return filepath.Join(src, name) }
+	domain := &kdbtest.Domain{Name: "sym"}
+	noErrors(t, writeSplayed(in("t"), longColumn("open", 1), longColumn("closed", 2), longColumn("group", 3), longColumn("barred", 4),
+		longColumn("own", 5), kdbtest.Col("s", domain.Enumerate("a")), kdbtest.Col("items", kdbtest.Strings("a"))), domain.Write(src),
+		writeCounting(in("unlisted"), 1, 1), writeCounting(in("private/t"), 1, 1), writeCounting(in("public"), 1, 1),
+		writeCounting(in("db/2024.01.01/t"), 1, 1), writeCounting(in("db/2024.01.02/t"), 1, 1),
+		colmtest.Write(in("colm"), colmtest.Int32s("n", 1)), os.WriteFile(in("log"), kdbtest.Log(tickUpdate(1)), 0o600),
+		os.WriteFile(in("notes"), nil, 0o600), os.WriteFile(in("private/notes"), nil, 0o644),
+		os.Symlink("private/t", in("link")), os.Symlink("private/notes", in("linked notes")),
+		os.Chown(in("t/group"), 0, guestsOtherGroup), os.Chown(in("t/barred"), 0, guestsOtherGroup), os.Chown(in("t/own"), guestID, 0))
+	for name, mode := range map[string]fs.FileMode{
+		"t/closed": 0o600, "t/group": 0o640, "t/barred": 0o604, "t/own": 0o400, "t/items#": 0o600, "sym": 0o600,
+		"unlisted/.d": 0o600, "private": 0o700, "db/2024.01.01": 0o700, "colm": 0o600,
+	} {
+		noErrors(t, os.Chmod(in(name), mode))
+	}
+	m := mount(t, src, "--allow-other")
+	paths := map[string]bool{
+		"/": true, "t/": true, "t/open.csv": true, "t/group.json": true, "t/own.csv": true, "public/_table.csv": true, "public/schema.json": true,
+		"db/2024.01.02/t/n.csv": true, "db/2024.01.01/t/n.csv": false, "db/t/n.csv": false, "db/t/date.csv": false, "db/t/": false,
+		"t/closed.csv": false, "t/barred.csv": false, "t/s.csv": false, "t/items.csv": false, "t/_table.csv": false, "t/schema.json": false,
+		"unlisted/n.csv": false, "unlisted/": false, "private/t/n.csv": false, "private/": false, "link/n.csv": false, "link/": false,
+		"colm/n.csv": false, "colm/": false, "log/t/n.csv": false, "log/schema.json": false, "log/t/": false,
+		"notes": false, "linked notes": false, ".fmtfs-status": false,
+	}
+	for path, allowed := range paths {
+		m.wantGuest(t, path, allowed)
+	}
+	// Again, with the names and pages that the owner has left in the kernel's caches.
+	for path, allowed := range paths {
+		if m.stat(t, path); !strings.HasSuffix(path, "/") {
+			_, err := os.ReadFile(m.path(path))
+			noErrors(t, err)
+		}
+		m.wantGuest(t, path, allowed)
+	}
+	noErrors(t, os.Chmod(in("t/open"), 0o600), os.Chmod(in("t/closed"), 0o644))
+	m.wantGuest(t, "t/open.csv", false)
+	time.Sleep(promisedDelay)
+	m.wantGuest(t, "t/closed.csv", true)
+}
+
+func TestAGuestMustBeAbleToReachTheSource(t *testing.T) {
+	t.Parallel()
+	needToBeRoot(t)
+	above := publicTempDir(t)
+	noErrors(t, writeCounting(filepath.Join(above, "src/t"), 1, 1), os.Chmod(above, 0o700))
+	m := mount(t, filepath.Join(above, "src"), "--allow-other")
+	m.read(t, "t/n.csv")
+	m.wantGuest(t, "t/n.csv", false)
+	m.wantGuest(t, "/", false)
+}
+
+func TestACLsCountForAGuest(t *testing.T) {
+	t.Parallel()
+	needToBeRoot(t)
+	src := tinySource(t)
+	noErrors(t, writeSplayed(filepath.Join(src, "u"), longColumn("granted", 1), longColumn("denied", 2)))
+	if err := setGuestACL(filepath.Join(src, "notes"), 0, 4); errors.Is(err, unix.ENOTSUP) {
+		t.Skip("the temporary directory's file system has no ACLs")
+	}
+	noErrors(t, setGuestACL(filepath.Join(src, "u/granted"), 4, 0), setGuestACL(filepath.Join(src, "u/denied"), 0, 4), setGuestACL(filepath.Join(src, "t"), 0, 5))
+	m := mount(t, src, "--allow-other")
+	for path, allowed := range map[string]bool{"u/granted.csv": true, "u/denied.csv": false, "notes": false, "t/n.csv": false} {
+		m.read(t, path)
+		m.wantGuest(t, path, allowed)
+	}
+}
+
+func TestADomainFoundOnlyByReadingCountsForAGuest(t *testing.T) {
+	t.Parallel()
+	needToBeRoot(t)
+	src, index := publicTempDir(t), t.TempDir()
+	noErrors(t, writeLateDomain(src, 300_000), os.Chmod(filepath.Join(src, "late"), 0o600))
+	for range 2 { // the second time, stored measurements name the domain
+		m := mount(t, src, "--allow-other", "--index-dir", index)
+		m.wantGuest(t, "t/x.csv", false)
+		m.read(t, "t/x.csv")
+		m.wantGuest(t, "t/x.csv", false)
+	}
+}
+
+func TestSwappingALinkGivesAGuestNothingOfItsOldTarget(t *testing.T) {
+	t.Parallel()
+	needToBeRoot(t)
+	src := publicTempDir(t)
+	in := func(name string) string { return filepath.Join(src, name) }
+	noErrors(t, writeCounting(in("t"), 1, 1), os.Rename(in("t/n"), in("harmless")), os.WriteFile(in("secret"), columnBytes(counting(777, 1)), 0o600),
+		os.Symlink("../secret", in("t/n")), os.Chown(in("t"), guestID, guestID))
+	m := mount(t, src, "--allow-other")
+	m.wantText(t, "t/n.csv", "n\n777\n")
+	if got, err := asGuest("sh", "-c", `ln -sf ../harmless "$0" && cat "$1"`, in("t/n"), m.path("t/n.csv")); got != "n\n1\n" {
+		t.Errorf("got %q (%v), want the new target's row", got, err)
+	}
+}
+
+func TestASharedMountStaysInsideTheSourceUnlessTold(t *testing.T) {
+	t.Parallel()
+	needToBeRoot(t)
+	above := publicTempDir(t)
+	in := func(name string) string { return filepath.Join(above, name) }
+	domain := &kdbtest.Domain{Name: "sym"}
+	noErrors(t, writeSplayed(in("src/t"), longColumn("n", 1), kdbtest.Col("s", domain.Enumerate("a"))), domain.Write(above),
+		writeCounting(in("segment/2024.01.01/t"), 1, 1), writeCounting(in("closed"), 1, 1), os.Chmod(in("closed/n"), 0o600),
+		writeCounting(in("src/db/local/2024.01.02/t"), 2, 1), os.WriteFile(in("src/db/par.txt"), []byte(in("segment")+"\n"+in("src/db/local")+"\n"), 0o644),
+		os.WriteFile(in("notes"), []byte("text"), 0o644), os.Symlink("../notes", in("src/notes")),
+		os.Symlink("../segment", in("src/segment")), os.Symlink("../closed", in("src/closed")), os.Symlink("t", in("src/inside")))
+	confined, following, private := mount(t, in("src"), "--allow-other"), mount(t, in("src"), "--allow-other", "--follow-outside"), mount(t, in("src"))
+	for _, path := range []string{"notes", "segment/2024.01.01/t/n.csv", "t/s.csv", "db/t/n.csv"} {
+		if text, err := os.ReadFile(confined.path(path)); err == nil {
+			t.Errorf("%s: got %q, want a refusal even for the owner", path, text)
+		}
+		following.wantGuest(t, path, true)
+		private.read(t, path)
+	}
+	confined.wantGuest(t, "inside/n.csv", true)
+	following.wantGuest(t, "closed/n.csv", false)
+	for _, text := range []string{confined.log(t), string(confined.read(t, "t/_error.txt")), string(confined.read(t, "db/t/_error.txt"))} {
+		if !strings.Contains(text, "--follow-outside") {
+			t.Errorf("got %q, want it to name the flag", text)
+		}
+	}
+}
+
+func TestTheIndexDirectoryAndLogArePrivate(t *testing.T) {
+	t.Parallel()
+	src, work := t.TempDir(), t.TempDir()
+	noErrors(t, writeCounting(filepath.Join(src, "t"), 0, 200_000))
+	m := mount(t, src, "--index-dir", filepath.Join(work, "index"), "--log-file", filepath.Join(work, "log"))
+	m.read(t, "t/n.csv")
+	files := 0
+	noErrors(t, filepath.Walk(work, func(path string, info fs.FileInfo, err error) error {
+		if err == nil && path != work {
+			if files++; info.Mode()&0o077 != 0 {
+				t.Errorf("%s: got the mode %v, want nothing for others", path, info.Mode())
+			}
+		}
+		return err
+	}))
+	if files < 4 {
+		t.Errorf("got %d files and directories, want a log and stored measurements", files)
+	}
+}

@@ -1,0 +1,103 @@
+package integration
+
+import (
+	"bytes"
+	"errors"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+func TestCtrlCEndsAWaitingCall(t *testing.T) {
+	t.Parallel()
+	src := t.TempDir()
+	noErrors(t, writeZeros(filepath.Join(src, "t"), 1<<37)) // far too many to measure within the test
+	for name, c := range map[string]struct {
+		exact  string
+		script string
+	}{
+		"stat": {"--exact-sizes", `exec stat "$0"`},
+		"open": {"--exact-sizes", `exec <"$0"`},
+		"read": {"--exact-sizes=false", `exec dd if="$0" bs=1M skip=200000 count=1`},
+		"seek": {"--exact-sizes=false", `exec tail -n 1 "$0"`},
+	} {
+		t.Run(name, func(t *testing.T) {
+			m := mount(t, src, c.exact)
+			// The second of two callers waits behind the first, and must not depend on it.
+			var callers [2]*exec.Cmd
+			for i := range callers {
+				callers[i] = exec.Command("sh", "-c", c.script, m.path("t/n.csv"))
+				noErrors(t, callers[i].Start())
+				before := m.status(t).RowsDecoded
+				pollUntil(t, "the call is waiting", func() bool { return m.status(t).RowsDecoded > before+1_000_000 })
+			}
+			for _, caller := range []*exec.Cmd{callers[1], callers[0]} {
+				rescue := time.AfterFunc(patience/4, m.stop)
+				noErrors(t, caller.Process.Signal(syscall.SIGINT))
+				if err := caller.Wait(); !rescue.Stop() || caller.ProcessState.Sys().(syscall.WaitStatus).Signal() != syscall.SIGINT {
+					t.Errorf("got %v, or only once the daemon was stopped; want an end by SIGINT", err)
+				}
+			}
+			pollUntil(t, "the work has stopped", func() bool {
+				before := m.status(t).RowsDecoded
+				time.Sleep(200 * time.Millisecond)
+				return m.status(t).RowsDecoded == before
+			})
+		})
+	}
+}
+
+// untilUninterrupted is what a careful C program does.
+func untilUninterrupted(call func() (int, error)) (int, error) {
+	for {
+		if n, err := call(); !errors.Is(err, syscall.EINTR) {
+			return n, err
+		}
+	}
+}
+
+func TestASignalledReaderGetsThroughAndHarmsNoOther(t *testing.T) {
+	t.Parallel()
+	const rows, zeros = 1_000_000, 1<<24 + 1
+	src := t.TempDir()
+	noErrors(t, writeCounting(filepath.Join(src, "measured"), 0, rows), writeZeros(filepath.Join(src, "streamed"), zeros))
+	m := mount(t, src)
+	for table, want := range map[string][]byte{"measured": countingCSV(0, rows), "streamed": append([]byte("n\n"), bytes.Repeat([]byte("0\n"), zeros)...)} {
+		var readers sync.WaitGroup
+		for _, signalled := range []bool{true, true, false} {
+			readers.Go(func() {
+				runtime.LockOSThread()
+				if thread := unix.Gettid(); signalled {
+					defer repeatInBackground(t, time.Millisecond, func(int) error { return unix.Tgkill(os.Getpid(), thread, unix.SIGURG) })()
+				}
+				defer runtime.UnlockOSThread()
+				fd, err := untilUninterrupted(func() (int, error) { return unix.Open(m.path(table, "n.csv"), unix.O_CLOEXEC, 0) })
+				if err != nil {
+					t.Errorf("opening %s: %v", table, err)
+					return
+				}
+				defer unix.Close(fd)
+				buffer := make([]byte, 100_000)
+				for offset := len(want) - 2_000_000; offset < len(want); {
+					n, err := untilUninterrupted(func() (int, error) { return unix.Pread(fd, buffer, int64(offset)) })
+					if err != nil || n == 0 || !bytes.HasPrefix(want[offset:], buffer[:n]) {
+						t.Errorf("%s at %d: got %d bytes and %v, want the right bytes", table, offset, n, err)
+						return
+					}
+					offset += n
+				}
+			})
+		}
+		readers.Wait()
+	}
+	if errs := m.status(t).RecentErrors; len(errs) > 0 {
+		t.Errorf("got the errors %q, want none", errs)
+	}
+}

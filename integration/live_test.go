@@ -1,0 +1,386 @@
+package integration
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/fmtfs/fmtfs/internal/colmtest"
+	"github.com/fmtfs/fmtfs/internal/kdbtest"
+	"github.com/fmtfs/fmtfs/internal/planedbtest"
+	"github.com/fmtfs/fmtfs/internal/sqlite4test"
+	"github.com/fmtfs/fmtfs/internal/vstest"
+)
+
+// absentView stands for the text of a view that does not exist.
+const absentView = "(absent)"
+
+// sourceChange is one change to a directory, and a view's text before and after it.
+type sourceChange struct {
+	name, view, before, after string
+	write, change             func(dir string) error
+}
+
+func tickUpdate(n int64) kdbtest.Value {
+	return kdbtest.Update("t", kdbtest.Table(longColumn("n", n)))
+}
+
+func sourceChanges() []sourceChange {
+	in := filepath.Join
+	nothing := func(string) error { return nil }
+	colm := func(values ...int32) func(string) error {
+		return func(dir string) error { return colmtest.Write(in(dir, "f"), colmtest.Int32s("n", values...)) }
+	}
+	table := func(name string, columns ...kdbtest.Column) func(string) error {
+		return func(dir string) error { return writeSplayed(in(dir, name), columns...) }
+	}
+	patch := func(name, from, to string) func(string) error {
+		return func(dir string) error { return patchUnnoticed(in(dir, name), from, to) }
+	}
+	text := func(text string) func(string) error {
+		return func(dir string) error { return os.WriteFile(in(dir, "f"), []byte(text), 0o644) }
+	}
+	days := func(dir string) error {
+		return errors.Join(writeCounting(in(dir, "2024.01.01/t"), 1, 1), writeCounting(in(dir, "2024.01.02/t"), 2, 1))
+	}
+	enumerated := func(dir string) error {
+		domain := &kdbtest.Domain{Name: "sym"}
+		return errors.Join(writeSplayed(in(dir, "t"), kdbtest.Col("s", domain.Enumerate("old"))), domain.Write(dir))
+	}
+	plane := planedbtest.Writer{Generation: 2}
+	space := func(dir string) error {
+		return plane.WriteSpace(dir, planedbtest.Space{Name: "s", Tables: []planedbtest.Table{
+			{ID: 1, Rows: []planedbtest.Row{planedbtest.Put("a", "1")}},
+			{ID: 2, Rows: []planedbtest.Row{planedbtest.Put("b", "2")}, Leftover: true},
+		}})
+	}
+	spacePart := func(pattern string, data []byte) func(string) error {
+		return func(dir string) error {
+			paths, err := filepath.Glob(in(dir, pattern))
+			if len(paths) != 1 {
+				return fmt.Errorf("%s matches %q (%w)", pattern, paths, err)
+			}
+			return os.WriteFile(paths[0], data, 0o644)
+		}
+	}
+	vectors := func(value uint8) func(string) error {
+		return func(dir string) error {
+			space := vstest.Space{Shape: []uint32{1}, Resolution: vstest.Uint8}
+			return os.WriteFile(in(dir, "f"), space.Bytes(vstest.Point{Vector: []byte{value}}), 0o644)
+		}
+	}
+	return []sourceChange{
+		{"new", "f/n.csv", absentView, "n\n1\n", nothing, colm(1)},
+		{"removed", "f/n.csv", "n\n1\n", absentView, colm(1), func(dir string) error { return os.Remove(in(dir, "f")) }},
+		{"renamed away", "f/n.csv", "n\n1\n", absentView, colm(1), func(dir string) error { return os.Rename(in(dir, "f"), in(dir, "g")) }},
+		{"renamed to", "g/n.csv", absentView, "n\n1\n", colm(1), func(dir string) error { return os.Rename(in(dir, "f"), in(dir, "g")) }},
+		{"rewritten", "f/n.csv", "n\n1\n", "n\n22\n3\n", colm(1), colm(22, 3)},
+		{"text becomes a source", "f/n.csv", absentView, "n\n1\n", text("soon"), colm(1)},
+		{"a source becomes text", "f", absentView, "gone", colm(1), text("gone")},
+		{"text", "f", "old", "new", text("old"), patch("f", "old", "new")},
+		{"vectors", "f/vector.csv", "vector\n[1]\n", "vector\n[2]\n", vectors(1), vectors(2)},
+		{"column", "t/n.csv", "n\n65\n", "n\n66\n", table("t", longColumn("n", 'A')), patch("t/n", "A", "B")},
+		{"column appended to", "t/n.csv", "n\n1\n", "n\n1\n2\n", table("t", longColumn("n", 1)),
+			func(dir string) error { return kdbtest.Append(in(dir, "t/n"), kdbtest.Current, counting(2, 1)) }},
+		{"items", "t/s.csv", "s\nold\n", "s\nnew\n", table("t", kdbtest.Col("s", kdbtest.Strings("old"))), patch("t/s#", "old", "new")},
+		{"column list", "t/_table.csv", "a,b\n1,2\n", "b,a\n2,1\n", table("t", longColumn("a", 1), longColumn("b", 2)), patch("t/.d", "a\x00b", "b\x00a")},
+		{"domain", "t/s.csv", "s\nold\n", "s\nnew\n", enumerated, patch("sym", "old", "new")},
+		{"nearer domain", "t/s.csv", "s\nold\n", "s\nnear\n", enumerated,
+			func(dir string) error {
+				return (&kdbtest.Domain{Name: "sym", Symbols: []string{"near"}}).Write(in(dir, "t"))
+			}},
+		{"new partition", "t/n.csv", "n\n1\n2\n", "n\n1\n2\n3\n", days, table("2024.01.03/t", longColumn("n", 3))},
+		{"removed partition", "t/n.csv", "n\n1\n2\n", "n\n2\n", days, func(dir string) error { return os.RemoveAll(in(dir, "2024.01.01")) }},
+		{"old partition", "t/n.csv", "n\n1\n2\n", "n\n7\n2\n", days, patch("2024.01.01/t/n", "\x01", "\x07")},
+		{"tickerplant log", "f/t/n.csv", "n\n1\n", "n\n1\n2\n", text(string(kdbtest.Log(tickUpdate(1)))),
+			func(dir string) error { return kdbtest.AppendBytes(in(dir, "f"), kdbtest.Encode(tickUpdate(2))) }},
+		{"journal", "s/key.csv", "key\na\n", "key\na\nc\n", space, spacePart("*JOURNAL*", plane.Journal([]planedbtest.Row{planedbtest.Put("c", "3")}))},
+		{"manifest", "s/key.csv", "key\na\n", "key\nb\n", space, spacePart("*MANIFEST*", plane.Manifest(planedbtest.Level{IDs: []uint64{2}}))},
+		{"SQLite4 log", "f/t/n.csv", "n\n1\n", "n\n1\n2\n",
+			text(string(sqlite4test.OneLevel(sqlite4test.Table(2, "t", "CREATE TABLE t(n)"), sqlite4test.Row(2, 1, sqlite4test.Int(1))).Bytes())),
+			func(dir string) error {
+				return os.WriteFile(in(dir, "f-log"), sqlite4test.NewLog(0).Change(sqlite4test.Row(2, 2, sqlite4test.Int(2))).Commit().Bytes, 0o644)
+			}},
+	}
+}
+
+func TestChangesShowWithinTwoSeconds(t *testing.T) {
+	t.Parallel()
+	src, changes := t.TempDir(), sourceChanges()
+	for _, c := range changes {
+		noErrors(t, os.Mkdir(filepath.Join(src, c.name), 0o755), c.write(filepath.Join(src, c.name)))
+	}
+	m := mount(t, src)
+	check := func(path, want string) {
+		t.Helper()
+		info, err := os.Stat(m.path(path))
+		if want == absentView {
+			if err == nil && !info.IsDir() || err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, syscall.ENOTDIR) {
+				t.Errorf("%s: got %v, want no such file", path, err)
+			}
+			return
+		}
+		if err != nil || info.Size() != int64(len(want)) || !slices.Contains(m.entries(t, filepath.Dir(path)), filepath.Base(path)) {
+			t.Errorf("%s: got %v (%v), want a listed file of %d bytes", path, info, err, len(want))
+		}
+		m.wantText(t, path, want)
+	}
+	for _, c := range changes {
+		path := filepath.Join(c.name, c.view)
+		if check(path, c.before); c.before != absentView {
+			m.hold(t, path) // an old handle must not keep new readers on its version
+		}
+		noErrors(t, c.change(filepath.Join(src, c.name)))
+	}
+	time.Sleep(promisedDelay)
+	for _, c := range changes {
+		check(filepath.Join(c.name, c.view), c.after)
+	}
+}
+
+func TestOpeningJustAfterARewriteGivesTheNewVersion(t *testing.T) {
+	t.Parallel()
+	src := t.TempDir()
+	m := mount(t, src)
+	for i := range int64(20) {
+		noErrors(t, writeCounting(filepath.Join(src, "t"), 1000*i, 3))
+		m.wantText(t, "t/n.csv", string(countingCSV(1000*i, 3)))
+	}
+}
+
+func TestAnOpenHandleNeverMixesVersions(t *testing.T) {
+	t.Parallel()
+	const rows, before, after = 400_000, 1_000_000, 5_000_000
+	spare := t.TempDir()
+	for name, c := range map[string]struct {
+		change func(column string) error
+		rows   int
+	}{
+		"rewritten":        {func(column string) error { return os.WriteFile(column, columnBytes(counting(after, rows)), 0o644) }, rows},
+		"rewritten longer": {func(column string) error { return os.WriteFile(column, columnBytes(counting(after, rows+9)), 0o644) }, rows + 9},
+		"replaced":         {func(column string) error { return replaceFile(column, spare, columnBytes(counting(after, rows))) }, rows},
+		"truncated":        {func(column string) error { return os.Truncate(column, 16) }, 0},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			src := t.TempDir()
+			noErrors(t, writeCounting(filepath.Join(src, "t"), before, rows))
+			m := mount(t, src, "--cache-size", "1MiB")
+			file, want := m.hold(t, "t/n.csv"), countingCSV(before, rows)
+			head := make([]byte, 5000)
+			_, err := io.ReadFull(file, head)
+			noErrors(t, err, c.change(filepath.Join(src, "t/n")))
+			time.Sleep(promisedDelay)
+			// This fills the page cache with the new version.
+			m.wantText(t, "t/n.csv", string(countingCSV(after, c.rows)))
+			if info, err := file.Stat(); err != nil || info.Size() != int64(len(want)) {
+				t.Errorf("fstat: got %v (%v), want the size %d that was opened", info, err, len(want))
+			}
+			rest, err := io.ReadAll(file)
+			got := slices.Concat(head, rest)
+			if !bytes.HasPrefix(want, got) || !errors.Is(err, syscall.ESTALE) && (err != nil || len(got) != len(want)) {
+				t.Errorf("got %d bytes and %v, want the old version's %d, or a start of them and ESTALE", len(got), err, len(want))
+			}
+		})
+	}
+}
+
+func TestTruncationFailsAStreamingReaderWithAnError(t *testing.T) {
+	t.Parallel()
+	src := t.TempDir()
+	noErrors(t, writeZeros(filepath.Join(src, "t"), 1<<28))
+	m := mount(t, src)
+	file := m.hold(t, "t/n.csv")
+	_, err := io.CopyN(io.Discard, file, 1<<20)
+	noErrors(t, err, os.Truncate(filepath.Join(src, "t/n"), 16+8))
+	if _, err := io.Copy(io.Discard, file); !errors.Is(err, syscall.ESTALE) {
+		t.Errorf("got %v, want ESTALE", err)
+	}
+	m.wantText(t, "t/n.csv", "n\n0\n")
+}
+
+func TestARewrittenPartitionIsNotTakenForAnAppend(t *testing.T) {
+	t.Parallel()
+	src := t.TempDir()
+	day := func(i int) string { return filepath.Join(src, fmt.Sprintf("2024.01.0%d/t", i)) }
+	noErrors(t, writeZeros(day(1), 1<<24), writeCounting(day(2), 1, 2), writeCounting(day(3), 3, 1))
+	m := mount(t, src)
+	file := m.hold(t, "t/n.csv")
+	noErrors(t, os.WriteFile(filepath.Join(day(2), "n"), columnBytes(counting(7, 5)), 0o644))
+	end := make([]byte, 100)
+	if n, err := file.ReadAt(end, 2+2<<24); !errors.Is(err, syscall.ESTALE) && string(end[:n]) != "1\n2\n3\n" {
+		t.Errorf("got %q and %v, want the old rows or ESTALE", end[:n], err)
+	}
+}
+
+func TestConstantAppendsFailNoReader(t *testing.T) {
+	t.Parallel()
+	const rows = 300_000
+	src := t.TempDir()
+	day, log := filepath.Join(src, "db/2024.01.02/t"), filepath.Join(src, "log")
+	symbol := func(i int) string { return fmt.Sprint("s", i) }
+	domain := &kdbtest.Domain{Name: "sym"}
+	noErrors(t,
+		writeSplayed(day, longColumn("n", 0), kdbtest.Col("s", domain.Enumerate(symbol(0)))), domain.Write(filepath.Join(src, "db")),
+		writeCounting(filepath.Join(src, "long"), 0, rows), os.WriteFile(log, kdbtest.Log(tickUpdate(0)), 0o644))
+	m := mount(t, src, "--cache-size", "1MiB")
+	running := m.hold(t, "long/n.csv")
+	repeatInBackground(t, time.Millisecond, func(i int) error {
+		next := int64(i + 1)
+		return errors.Join(
+			kdbtest.Append(filepath.Join(src, "db/sym"), kdbtest.Current, kdbtest.Symbols(symbol(i+1))),
+			kdbtest.Append(filepath.Join(day, "n"), kdbtest.Current, counting(next, 1)),
+			kdbtest.Append(filepath.Join(day, "s"), kdbtest.Current, kdbtest.Enum("sym", next)),
+			kdbtest.Append(filepath.Join(src, "long/n"), kdbtest.Current, counting(rows+int64(i), 1)),
+			kdbtest.AppendBytes(log, kdbtest.Encode(tickUpdate(next))))
+	})
+	var readers sync.WaitGroup
+	for path, line := range map[string]string{
+		"db/2024.01.02/t/s.csv": "s#", "db/2024.01.02/t/_table.csv": "#,s#", "db/t/_table.csv": "2024-01-02,#,s#",
+		"log/t/n.csv": "#", "long/n.csv": "#",
+	} {
+		readers.Go(func() {
+			// Until the view has been seen to grow several times.
+			for lengths, deadline := map[int]bool{}, time.Now().Add(patience); len(lengths) < 6; {
+				_, statErr := os.Stat(m.path(path))
+				text, err := os.ReadFile(m.path(path))
+				if err = errors.Join(statErr, err, checkNumberedLines(text, line)); err != nil || time.Now().After(deadline) {
+					t.Errorf("%s, after %d versions: %v\n%s", path, len(lengths), err, m.log(t))
+					return
+				}
+				lengths[len(text)] = true
+				time.Sleep(5 * time.Millisecond)
+			}
+		})
+	}
+	readers.Wait()
+	if got, err := io.ReadAll(running); err != nil || !bytes.Equal(got, countingCSV(0, rows)) {
+		t.Errorf("the reader under way: got %d bytes and %v, want the %d rows that it opened", len(got), err, rows)
+	}
+}
+
+// checkNumberedLines checks that each line after the header is the pattern, with its number from 0 for each #.
+func checkNumberedLines(text []byte, pattern string) error {
+	_, body, _ := strings.Cut(string(text), "\n")
+	if body == "" {
+		return errors.New("there are no rows")
+	}
+	row := 0
+	for line := range strings.Lines(body) {
+		if want := strings.ReplaceAll(pattern, "#", fmt.Sprint(row)) + "\n"; line != want {
+			return fmt.Errorf("got %q, want %q", line, want)
+		}
+		row++
+	}
+	return nil
+}
+
+func TestADomainFoundOnlyByReadingMayBeAppendedTo(t *testing.T) {
+	t.Parallel()
+	const rows = 300_000
+	src := t.TempDir()
+	noErrors(t, writeLateDomain(src, rows))
+	m := mount(t, src)
+	repeatInBackground(t, time.Millisecond, func(i int) error {
+		return kdbtest.Append(filepath.Join(src, "late"), kdbtest.Current, kdbtest.Symbols(fmt.Sprint(i)))
+	})
+	for range 3 {
+		if got := m.read(t, "t/x.json"); !bytes.HasSuffix(got, []byte("[\"secret\"]\n]\n")) {
+			t.Errorf("got %q at the end, want the symbol", got[max(len(got)-30, 0):])
+		}
+		time.Sleep(promisedDelay / 2)
+	}
+}
+
+// writeLateDomain writes a table t, of whose column x only the last row names the domain "late".
+func writeLateDomain(dir string, rows int) error {
+	domain := &kdbtest.Domain{Name: "late"}
+	items := append(slices.Repeat([]kdbtest.Value{counting(1, 1)}, rows-1), domain.Enumerate("secret"))
+	return errors.Join(writeSplayed(filepath.Join(dir, "t"), kdbtest.Col("x", kdbtest.List(items...))), domain.Write(dir))
+}
+
+func TestFilesThatPassThroughAreLive(t *testing.T) {
+	t.Parallel()
+	src := t.TempDir()
+	path := filepath.Join(src, "notes")
+	noErrors(t, os.WriteFile(path, []byte("one\n"), 0o644))
+	m := mount(t, src)
+	m.wantText(t, "notes", "one\n")
+	noErrors(t, os.WriteFile(path, []byte("one, two\n"), 0o644))
+	m.wantText(t, "notes", "one, two\n")
+	file := m.hold(t, "notes")
+	for _, step := range []struct {
+		want   string
+		change func() error
+	}{
+		{"one, two\n", func() error { return nil }},
+		{"one, two\nthree\n", func() error { return kdbtest.AppendBytes(path, []byte("three\n")) }},
+		{"ONE, two\nthree\n", func() error { return patchUnnoticed(path, "one", "ONE") }},
+		{"ONE", func() error { return os.Truncate(path, 3) }},
+		{"ONE", func() error { return os.Remove(path) }},
+	} {
+		time.Sleep(20 * time.Millisecond) // for file systems whose clock moves in ticks
+		noErrors(t, step.change())
+		if got, err := io.ReadAll(io.NewSectionReader(file, 0, 100)); string(got) != step.want || err != nil {
+			t.Errorf("got %q (%v), want %q", got, err, step.want)
+		}
+		if info, err := file.Stat(); err != nil || info.Size() != int64(len(step.want)) {
+			t.Errorf("fstat: got %v (%v), want %d bytes", info, err, len(step.want))
+		}
+	}
+}
+
+func TestMeasurementsOfAnOlderVersionAreNotUsed(t *testing.T) {
+	t.Parallel()
+	const rows = 300_000
+	src, index := t.TempDir(), t.TempDir()
+	domain := &kdbtest.Domain{Name: "sym"}
+	noErrors(t, writeSplayed(filepath.Join(src, "t"), kdbtest.Col("s", domain.Enumerate(slices.Repeat([]string{"abc"}, rows)...))), domain.Write(src))
+	mustRunFmtfs(t, "index", "--index-dir", index, src)
+	m := mount(t, src, "--index-dir", index)
+	if size, decoded := m.stat(t, "t/s.csv").Size, m.status(t).RowsDecoded; size != 2+4*rows || decoded != 0 {
+		t.Fatalf("got %d bytes after decoding %d rows, want the stored size", size, decoded)
+	}
+	m.stop()
+	noErrors(t, patchUnnoticed(filepath.Join(src, "sym"), "abc", "a,c"))
+	m = mount(t, src, "--index-dir", index)
+	if got, want := string(m.read(t, "t/s.csv")), "s\n"+strings.Repeat("\"a,c\"\n", rows); got != want {
+		t.Errorf("got %d bytes starting %.20q, want %d", len(got), got, len(want))
+	}
+}
+
+func TestTimesComeFromSourcesAndInodeNumbersLast(t *testing.T) {
+	t.Parallel()
+	src := t.TempDir()
+	domain := &kdbtest.Domain{Name: "sym"}
+	noErrors(t, writeSplayed(filepath.Join(src, "t"), longColumn("n", 1), kdbtest.Col("s", domain.Enumerate("a"))), domain.Write(src))
+	for name, seconds := range map[string]int64{"t/.d": 1000, "t/n": 2000, "t/s": 1500, "sym": 3000} {
+		noErrors(t, os.Chtimes(filepath.Join(src, name), time.Time{}, time.Unix(seconds, 0)))
+	}
+	m, inodes := mount(t, src), map[uint64]string{}
+	for path, want := range map[string]int64{"t/n.csv": 2000, "t/n.json": 2000, "t/s.csv": 3000, "t/_table.csv": 3000, "t/schema.json": 3000} {
+		if info, err := os.Stat(m.path(path)); err != nil || info.ModTime().Unix() != want {
+			t.Errorf("%s: got %v (%v), want the mtime %d", path, info, err, want)
+		}
+		inodes[m.stat(t, path).Ino] = path
+	}
+	noErrors(t, replaceFile(filepath.Join(src, "t/n"), t.TempDir(), columnBytes(counting(22, 1))))
+	m.wantText(t, "t/n.csv", "n\n22\n")
+	for _, m := range []*mounted{m, mount(t, src)} {
+		for want, path := range inodes {
+			if got := m.stat(t, path).Ino; got != want || len(inodes) != 5 {
+				t.Errorf("%s: got inode %d, want %d as before, and 5 distinct in %v", path, got, want, inodes)
+			}
+		}
+	}
+}

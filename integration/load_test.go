@@ -1,0 +1,158 @@
+package integration
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/fmtfs/fmtfs/internal/colmtest"
+	"github.com/fmtfs/fmtfs/internal/kdbtest"
+)
+
+// readAtRandom reads one version of a view, which must be the start of one of the texts.
+func readAtRandom(path string, random *rand.Rand, texts ...[]byte) (reads int64, err error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return 0, err
+	}
+	defer file.Close()
+	size, err := file.Seek(0, io.SeekEnd)
+	if err != nil {
+		return 0, err
+	}
+	for buffer := make([]byte, 100_000); reads < 6; reads++ {
+		offset := random.Int64N(size)
+		got := buffer[:min(1+random.Int64N(int64(len(buffer))), size-offset)]
+		if _, err := file.ReadAt(got, offset); err != nil {
+			return reads, fmt.Errorf("%d bytes at %d of %d: %w", len(got), offset, size, err)
+		}
+		texts = slices.DeleteFunc(slices.Clone(texts), func(text []byte) bool {
+			return size > int64(len(text)) || text[size-1] != '\n' || !bytes.HasPrefix(text[offset:], got)
+		})
+		if len(texts) == 0 {
+			return reads, fmt.Errorf("the bytes at %d of %d are wrong, or another version's: %.40q", offset, size, got)
+		}
+	}
+	return reads, nil
+}
+
+func TestManyReadersGetNoWrongByteWhileAWriterWorks(t *testing.T) {
+	const readers, rows, maxAppends = 64, 500_000, 200_000
+	src, spare := t.TempDir(), t.TempDir()
+	in := func(name string) string { return filepath.Join(src, name) }
+	noErrors(t, writeCounting(in("appended"), 0, rows), writeCounting(in("replaced"), 1e6, rows),
+		kdbtest.WriteTable(in("compressed"), kdbtest.Options{Algorithm: kdbtest.Snappy}, kdbtest.Col("n", counting(1e12, rows))),
+		colmtest.Write(in("colm"), colmtest.Int32Func("n", rows, func(row int) int32 { return 1e9 + int32(row) })))
+	// The versions of the replaced column are alike in every size.
+	versions := [][]byte{columnBytes(counting(1e6, rows)), columnBytes(counting(2e6, rows)), columnBytes(counting(3e6, rows))}
+	references := map[string][][]byte{
+		"appended": {countingCSV(0, rows+maxAppends)}, "compressed": {countingCSV(1e12, rows)}, "colm": {countingCSV(1e9, rows)},
+		"replaced": {countingCSV(1e6, rows), countingCSV(2e6, rows), countingCSV(3e6, rows)},
+	}
+	m := mount(t, src, "--cache-size", "16MiB")
+	repeatInBackground(t, 2*time.Millisecond, func(i int) error {
+		return kdbtest.Append(in("appended/n"), kdbtest.Current, counting(rows+int64(i), min(1, max(maxAppends-i, 0))))
+	})
+	var replacements atomic.Int64
+	stopReplacing := repeatInBackground(t, 700*time.Millisecond, func(i int) error {
+		defer replacements.Add(1)
+		return replaceFile(in("replaced/n"), spare, versions[i%len(versions)])
+	})
+	var group sync.WaitGroup
+	for reader := range readers {
+		table := []string{"appended", "replaced", "compressed", "colm"}[reader%4]
+		group.Go(func() {
+			random := rand.New(rand.NewPCG(uint64(reader), 0))
+			for reads := int64(0); (reads < 12 || replacements.Load() < 6) && !t.Failed(); time.Sleep(10 * time.Millisecond) {
+				n, err := readAtRandom(m.path(table, "n.csv"), random, references[table]...)
+				if reads += n; err != nil && (table != "replaced" || !errors.Is(err, syscall.ESTALE)) {
+					t.Errorf("%s: %v", table, err)
+				}
+			}
+		})
+	}
+	// However slow the machine, the replaced column's readers get their turn.
+	pollUntil(t, "the column has been replaced often", func() bool { return replacements.Load() >= 6 })
+	stopReplacing()
+	deadlock := time.AfterFunc(3*patience, func() { _ = m.daemon.Process.Signal(syscall.SIGQUIT) })
+	if group.Wait(); !deadlock.Stop() || t.Failed() {
+		t.Fatalf("the daemon's log:\n%s", m.log(t))
+	}
+	pollUntil(t, "every file is released", func() bool { return m.status(t).OpenFiles == 0 })
+}
+
+// BenchmarkFootprint walks 100,000 entries with 500 views open, and fails if the daemon outgrows its budget or leaks.
+func BenchmarkFootprint(b *testing.B) {
+	const (
+		tables, columns, views = 2300, 20, 500 // 44 entries to a table
+		cacheMiB, allowanceMiB = 64, 128
+		viewRows               = 60_000
+	)
+	src := b.TempDir()
+	var small []colmtest.Column
+	for i := range columns {
+		small = append(small, colmtest.Int32s(fmt.Sprint("c", i), 1, 2, 3))
+	}
+	table := colmtest.Bytes(small...)
+	for i := range tables {
+		noErrors(b, kdbtest.WriteFile(filepath.Join(src, fmt.Sprintf("walk/%d/%d", i/50, i)), kdbtest.Options{}, table))
+	}
+	for i := range views {
+		noErrors(b, kdbtest.WriteTable(filepath.Join(src, "held", strconv.Itoa(i)), kdbtest.Options{Algorithm: kdbtest.Snappy}, kdbtest.Col("n", counting(1e12, viewRows))))
+	}
+	m := mount(b, src, "--cache-size", fmt.Sprint(cacheMiB, "MiB"))
+	process := fmt.Sprint("/proc/", m.daemon.Process.Pid)
+	descriptors := func() int {
+		open, err := os.ReadDir(process + "/fd")
+		noErrors(b, err)
+		return len(open)
+	}
+	baseGoroutines, baseDescriptors := m.status(b).Goroutines, descriptors()
+	var held []*os.File
+	for i := range views {
+		held = append(held, m.hold(b, fmt.Sprintf("held/%d/n.csv", i)))
+		_, err := io.CopyN(io.Discard, held[i], 10*viewRows)
+		noErrors(b, err)
+	}
+	entries := 0
+	for b.Loop() {
+		entries = 0
+		noErrors(b, filepath.Walk(m.path("walk"), func(_ string, _ fs.FileInfo, err error) error {
+			entries++
+			return err
+		}))
+	}
+	for _, file := range held {
+		_, err := io.Copy(io.Discard, file)
+		noErrors(b, err, file.Close())
+	}
+	// go-fuse keeps a few more readers of the device once it has been busy.
+	const idleReaders = 16
+	pollUntil(b, "descriptors and goroutines are back at their baseline", func() bool {
+		return descriptors() <= baseDescriptors && m.status(b).Goroutines <= baseGoroutines+idleReaders
+	})
+	status, err := os.ReadFile(process + "/status")
+	_, peak, _ := strings.Cut(string(status), "VmHWM:")
+	var peakKiB int
+	_, scanErr := fmt.Sscan(peak, &peakKiB)
+	noErrors(b, err, scanErr)
+	b.ReportMetric(float64(entries), "entries")
+	b.ReportMetric(float64(peakKiB)/1024, "peak-MiB")
+	b.ReportMetric(float64(m.status(b).Goroutines-baseGoroutines), "extra-goroutines")
+	if peakKiB > (cacheMiB+allowanceMiB)<<10 && !raceEnabled {
+		b.Errorf("got a peak of %d MiB, want at most %d", peakKiB>>10, cacheMiB+allowanceMiB)
+	}
+}
