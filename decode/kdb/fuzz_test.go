@@ -1,8 +1,11 @@
 package kdb
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"os"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -10,6 +13,7 @@ import (
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/internal/decodetest"
 	q "github.com/fmtfs/fmtfs/internal/kdbtest"
+	"github.com/fmtfs/fmtfs/internal/source"
 )
 
 func nestedSeeds() []q.Value {
@@ -17,11 +21,49 @@ func nestedSeeds() []q.Value {
 	return []q.Value{table, q.Dict(table, table), q.Dict(longs(1, 2), table), q.List(table, long(1), symbol("s"), q.Atom(q.Enum("sym", 1)))}
 }
 
-func surviveFile(t *testing.T, data []byte) {
-	d := newDisk(t)
-	d.save("sym", q.Symbols("a", "bb", ""))
-	d.write("file", data)
-	d.Survive(t, d.path("file"))
+// freshContent opens a file without waiting, as Files.Open does, for the clock
+// tick of its writing to pass. That wait would hold a fuzzer to a hundred runs a second.
+func freshContent(files *source.Files, path string) (content, []byte, error) {
+	entry, err := files.Entry(path)
+	if err != nil {
+		return content{}, nil, err
+	}
+	return content{Blocks: entry.File.Blocks()}, entry.Head, nil
+}
+
+// freshFormat is the format for single files that are not compressed.
+type freshFormat struct{ format }
+
+func (freshFormat) Open(ctx context.Context, files *source.Files, path string) (*source.Source, error) {
+	c, head, err := freshContent(files, path)
+	if err != nil {
+		return nil, err
+	}
+	return openSaved(ctx, files, c, head)
+}
+
+// fuzzDisks returns a source of disks that share one directory with a domain in it.
+func fuzzDisks(f *testing.F) func(*testing.T) *disk {
+	root := f.TempDir()
+	if err := (&q.Domain{Name: "sym", Symbols: []string{"a", "bb", ""}}).Write(root); err != nil {
+		f.Fatal(err)
+	}
+	return func(t *testing.T) *disk { return &disk{Env: decodetest.New(t, freshFormat{}), t: t, root: root} }
+}
+
+// replace writes a new file, because some file systems flush one that is overwritten.
+func (d *disk) replace(name string, data []byte) {
+	d.must(os.RemoveAll(d.path(name)))
+	d.write(name, data)
+}
+
+func fuzzFile(f *testing.F) {
+	next := fuzzDisks(f)
+	f.Fuzz(func(t *testing.T, data []byte) {
+		d := next(t)
+		d.replace("file", data)
+		d.Survive(t, d.path("file"))
+	})
 }
 
 func FuzzMappedFile(f *testing.F) {
@@ -30,7 +72,7 @@ func FuzzMappedFile(f *testing.F) {
 			f.Add(q.ColumnFiles(c.value.With(q.Attribute(generation)+q.Sorted), generation)[""])
 		}
 	}
-	f.Fuzz(surviveFile)
+	fuzzFile(f)
 }
 
 func FuzzObject(f *testing.F) {
@@ -40,14 +82,14 @@ func FuzzObject(f *testing.F) {
 	for _, v := range append(nestedSeeds(), q.Symbols("a", ""), q.List(q.Lambda("{x}"), q.Derived(104, q.Primitive(102, 1), long(1)))) {
 		f.Add(q.Serialize(v))
 	}
-	f.Fuzz(surviveFile)
+	fuzzFile(f)
 }
 
 func FuzzLog(f *testing.F) {
 	for _, v := range append(nestedSeeds(), longs(1, 2), q.Dict(q.Symbols("a"), longs(1)), q.List(longs(1), q.Symbols("a"))) {
 		f.Add(q.Log(q.Update("t", v), q.List(symbol("end"), v), q.Update("t", q.List(long(1), q.String("s")))))
 	}
-	f.Fuzz(surviveFile)
+	fuzzFile(f)
 }
 
 func FuzzTable(f *testing.F) {
@@ -73,23 +115,31 @@ func FuzzAnymap(f *testing.F) {
 	f.Add(pages[""][pageBytes:], pages["#"][pageBytes:], []byte{})
 	for _, v := range nestedSeeds() {
 		files := q.ColumnFiles(q.List(q.String("text"), v), q.Current)
-		f.Add(files[""][pageBytes:], files["#"][pageBytes:], files["##"])
+		f.Add(files[""][pageBytes:], files["#"][pageBytes:], files["##"][listHeaderBytes:])
 	}
+	next := fuzzDisks(f)
 	f.Fuzz(func(t *testing.T, references, items, pool []byte) {
-		d := newDisk(t)
-		d.save("sym", q.Symbols("a", "bb", ""))
-		d.write("c", append(pages[""][:pageBytes:pageBytes], references...))
-		d.write("c#", append(pages["#"][:pageBytes:pageBytes], items...))
-		d.write("c##", pool)
+		d := next(t)
+		files := d.NewFiles()
+		open := func(name string, header, data []byte) content {
+			d.replace(name, slices.Concat(header, data))
+			c, _, err := freshContent(files, d.path(name))
+			d.must(err)
+			return c
+		}
+		want := int64(len(references) / 8)
+		column := &anymapColumn{
+			references: packed{content: open("c", pages[""][:pageBytes], references), start: pageBytes, rows: want, width: 8},
+			items:      open("c#", pages["#"][:pageBytes], items),
+			pool:       &domain{content: open("c##", q.Serialize(q.Symbols()), pool), host: d.Host},
+			domains:    &domains{site: &site{dir: d.root}, files: files},
+		}
 		ctx, cancel := context.WithTimeout(t.Context(), 5*time.Second)
 		defer cancel()
-		opened, err := d.Open(ctx, d.path("c"))
-		if err == nil {
-			var rows int64
-			err = decodetest.Scan(ctx, opened.Table.Columns[0], func(v *decode.Vector) { rows += int64(v.Len) })
-			if err == nil && rows != int64(len(references)/8) {
-				t.Errorf("got %d rows, want %d", rows, len(references)/8)
-			}
+		var rows int64
+		err := cmp.Or(column.takeSample(ctx), decodetest.Scan(ctx, decode.Column{Data: column}, func(v *decode.Vector) { rows += int64(v.Len) }))
+		if err == nil && rows != want {
+			t.Errorf("got %d rows, want %d", rows, want)
 		}
 		if _, explained := errors.AsType[*decode.Error](err); err != nil && !explained && ctx.Err() == nil {
 			t.Errorf("got %v, want no error or a *decode.Error", err)

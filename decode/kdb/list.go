@@ -72,6 +72,18 @@ func (p *parser) indexTable(l *list, depth int) {
 	}
 }
 
+// footprint estimates the memory that the list holds.
+func (l *list) footprint() int64 {
+	size := int64(512)
+	if l.marks != nil {
+		size += 16 * int64(cap(l.marks.places))
+	}
+	for _, field := range l.fields {
+		size += field.footprint()
+	}
+	return size
+}
+
 // column returns the list's reader, without a name.
 func (l *list) column(ctx context.Context, c content, found *domains, warnings *[]string) (column decode.Column, err error) {
 	values := packed{content: c, start: l.at, rows: l.count, width: l.itemWidth()}
@@ -87,10 +99,11 @@ func (l *list) column(ctx context.Context, c content, found *domains, warnings *
 	case t == qTable:
 		column, err = l.recordColumn(ctx, c, found, warnings)
 	default:
+		cells := l.cells
 		if t == qSymbol {
-			l.cells.add(-qSymbol)
+			cells.add(-qSymbol) // even if there are none
 		}
-		column.Kind, column.SourceType = l.cells.describe()
+		column.Kind, column.SourceType = cells.describe()
 		if len(l.domainNames) > 0 && isFlat(column.Kind) {
 			column.Kind = decode.Mixed // a link's atoms are integers
 		}

@@ -147,14 +147,31 @@ func (r *logReader) fill(ctx context.Context, from logMark, batch *rowscan.Batch
 			b.MoveTo(next.offset)
 			r.nextUpdate(b, &u, len(batch.Columns))
 			next.offset = b.Offset()
-		} else if u.decodeStep(b, batch); b.Err() == nil && batch.Full() {
+			continue
+		}
+		first := batch.Rows() == 0
+		if u.decodeStep(b, batch); b.Err() != nil || batch.Full() {
 			break
+		}
+		if first {
+			reserve(batch, r.table.rows)
 		}
 	}
 	if u.rows > 0 {
 		next.rest = &u
 	}
 	return next, u.rows > 0 || next.offset < r.table.end, b.Err()
+}
+
+// reserve makes room for a full batch of rows like those in it, which saves growing each vector a dozen times.
+func reserve(batch *rowscan.Batch, tableRows int64) {
+	const usualRows = 8192
+	more := min(int(min(tableRows, usualRows))/batch.Rows(), decode.BatchBytes/max(batch.Size(), 1))
+	for i := range batch.Columns {
+		v := &batch.Columns[i]
+		v.Ints, v.Floats = slices.Grow(v.Ints, more*len(v.Ints)), slices.Grow(v.Floats, more*len(v.Floats))
+		v.Bytes, v.Ends = slices.Grow(v.Bytes, more*len(v.Bytes)), slices.Grow(v.Ends, more*len(v.Ends))
+	}
 }
 
 // nextUpdate passes over one message, and sets u if that adds rows to the table.

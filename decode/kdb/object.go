@@ -30,7 +30,11 @@ func openFile(ctx context.Context, files *source.Files, path string) (*source.So
 	if err != nil {
 		return nil, err
 	}
-	at := &site{dir: filepath.Dir(path)}
+	return openSaved(ctx, files, c, head)
+}
+
+func openSaved(ctx context.Context, files *source.Files, c content, head []byte) (_ *source.Source, err error) {
+	at := &site{dir: filepath.Dir(c.File.Path)}
 	if serializedType(head) == qGeneral {
 		if log := probeLog(ctx, c); log != nil {
 			return log.open(ctx, files, at)
@@ -78,7 +82,8 @@ func openObject(ctx context.Context, files *source.Files, c content, at *site) (
 		return nil, err
 	}
 	table := objectTable(c, o.shape)
-	table.PrimaryKey, table.Warnings = o.names[:o.keys], o.warnings
+	table.PrimaryKey, table.Warnings = slices.Clone(o.names[:o.keys]), o.warnings
+	table.Rows, table.Err = o.rows(c)
 	for i, l := range o.columns {
 		column, err := l.column(ctx, c, &domains{site: at, files: files.Column(i), user: c.File.Path}, &table.Warnings)
 		if interrupted(err) {
@@ -88,20 +93,36 @@ func openObject(ctx context.Context, files *source.Files, c content, at *site) (
 		}
 		column.Name = o.names[i]
 		table.Columns = append(table.Columns, column)
-		if i == 0 || l.count < table.Rows {
-			table.Rows = l.count
-		}
-		if first := o.columns[0].count; l.count != first && table.Err == nil {
-			table.Err = c.fail(decode.ErrDamaged, l.at, "the columns differ in length: %q has %d rows and %q has %d", o.names[0], first, o.names[i], l.count)
-		}
 	}
 	return table, nil
 }
 
+// rows returns the shortest column's count, and an error if others are longer.
+func (o *object) rows(c content) (rows int64, err error) {
+	for i, l := range o.columns {
+		if i == 0 || l.count < rows {
+			rows = l.count
+		}
+		if first := o.columns[0].count; l.count != first && err == nil {
+			err = c.fail(decode.ErrDamaged, l.at, "the columns differ in length: %q has %d rows and %q has %d", o.names[0], first, o.names[i], l.count)
+		}
+	}
+	return rows, err
+}
+
 // indexObject finds a serialized file's columns in one pass that builds no values.
-func indexObject(ctx context.Context, blocks *cache.Cache, c content) (*object, error) {
-	ctx, end := blocks.BeginScan(ctx, indexingRoom)
-	defer end()
+// The result is shared, and must not be modified.
+func indexObject(ctx context.Context, memory *cache.Cache, c content) (*object, error) {
+	return cache.Get(cache.Keep(ctx), memory, cache.Key{Owner: c.File.Key("kdb object")}, func(ctx context.Context) (*object, int64, error) {
+		ctx, end := memory.BeginScan(ctx, indexingRoom)
+		defer end()
+		o, err := parseObject(ctx, c)
+		o.warnings = slices.Clip(o.warnings)
+		return o, (&list{fields: o.columns}).footprint(), err
+	})
+}
+
+func parseObject(ctx context.Context, c content) (*object, error) {
 	p := newParser(ctx, c, 2)
 	o := p.object()
 	if p.enumerations && (p.Err() != nil || p.Remaining() > 0) && !interrupted(p.Err()) {
@@ -169,57 +190,4 @@ func (p *parser) growingList(v value, warnings *[]string) *list {
 // resumeAtEnd forgets a failure that was only the end of the file.
 func (p *parser) resumeAtEnd() {
 	p.Cursor, p.cutShort = p.content.Cursor(context.Background(), p.content.Size), false
-}
-
-// symbolList reads a file of symbols, such as a domain. Those lie in every
-// database's root and can be large, so it is indexed only when it is first read.
-type symbolList struct {
-	content
-	host *source.Host
-}
-
-func openSymbolList(files *source.Files, c content, a attribute) *decode.Table {
-	s := &symbolList{content: c, host: files.Host}
-	column := decode.Column{Name: "value", Kind: decode.Text, SourceType: "symbol", Data: s}
-	if a <= maxAttribute {
-		a.describe(&column.Details)
-	}
-	c.describe(&column.Details)
-	table := objectTable(c, "list")
-	table.Columns, table.Rows = []decode.Column{column}, decode.UnknownRows
-	table.Count = func(ctx context.Context) (int64, error) {
-		l, err := s.index(ctx)
-		if err != nil {
-			return 0, err
-		}
-		return l.count, nil
-	}
-	return table
-}
-
-func (s *symbolList) index(ctx context.Context) (*list, error) {
-	key := cache.Key{Owner: s.File.Key("kdb symbol list")}
-	return cache.Get(cache.Keep(ctx), s.host.Cache, key, func(ctx context.Context) (*list, int64, error) {
-		o, err := indexObject(ctx, s.host.Cache, s.content)
-		if err != nil {
-			return nil, 0, err
-		}
-		for _, warning := range o.warnings {
-			s.host.Warn(s.File.Path + ": " + warning)
-		}
-		return o.columns[0], 512 + 16*int64(cap(o.columns[0].marks.places)), nil
-	})
-}
-
-func (s *symbolList) Read(ctx context.Context, start int64, limit int, into *decode.Vector) error {
-	l, err := s.index(ctx)
-	if err != nil {
-		return err
-	}
-	return (&sequenceColumn{content: s.content, list: l}).Read(ctx, start, limit, into)
-}
-
-func (s *symbolList) Extent(context.Context) (decode.Extent, error) {
-	size := s.Size - listHeaderBytes
-	return decode.Extent{Rows: size, Bytes: size, Weight: size / 4}, nil
 }

@@ -9,7 +9,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
@@ -95,26 +94,16 @@ func (s *span) tableNames(ctx context.Context, path string) ([]string, error) {
 	return o.names, nil
 }
 
-// openedBytes is about what an opened column holds.
-const openedBytes = 2 << 10
-
-func (s *span) singleFile(ctx context.Context, i int) (*decode.Table, error) {
-	key := cache.Key{Owner: s.owner + " file", Index: int64(i)}
-	return cache.Get(ctx, s.files.Cache, key, func(ctx context.Context) (*decode.Table, int64, error) {
-		p := &s.pieces[i]
-		c, _, err := openContent(ctx, s.files, p.file)
-		if err != nil {
-			return nil, 0, err
-		}
-		table, err := openObject(ctx, s.files, c, &p.site)
-		if err != nil {
-			return nil, 0, err
-		}
-		if len(table.Columns) != len(p.layout.names) {
-			return nil, 0, source.Changed(p.file)
-		}
-		return table, openedBytes*int64(len(table.Columns)) + c.Size/firstMarkSpacing*16, nil
-	})
+func (s *span) singleFile(ctx context.Context, p *piece) (content, *object, error) {
+	c, _, err := openContent(ctx, s.files, p.file)
+	if err != nil {
+		return c, nil, err
+	}
+	o, err := indexObject(ctx, s.files.Cache, c)
+	if err == nil && len(o.columns) != len(p.layout.names) {
+		err = source.Changed(p.file)
+	}
+	return c, o, err
 }
 
 // pieceRows reads the headers of all of piece i's columns, since one column's
@@ -122,11 +111,12 @@ func (s *span) singleFile(ctx context.Context, i int) (*decode.Table, error) {
 func (s *span) pieceRows(ctx context.Context, i int) (rows int64, warnings []string, err error) {
 	p := &s.pieces[i]
 	if p.file != "" {
-		table, err := s.singleFile(ctx, i)
-		if err != nil {
-			return 0, nil, err
+		c, o, err := s.singleFile(ctx, p)
+		if err == nil {
+			rows, err = o.rows(c)
+			warnings = o.warnings
 		}
-		return table.Rows, table.Warnings, table.Err
+		return rows, warnings, err
 	}
 	var all lengths
 	var unreadable error
@@ -155,11 +145,13 @@ type storedColumn struct {
 func (s *span) openColumn(ctx context.Context, i, position int) (*storedColumn, error) {
 	p := &s.pieces[i]
 	if p.file != "" {
-		table, err := s.singleFile(ctx, i)
+		c, o, err := s.singleFile(ctx, p)
 		if err != nil {
 			return nil, err
 		}
-		return &storedColumn{Column: table.Columns[position], rows: table.Rows}, table.Columns[position].Err
+		stored := &storedColumn{rows: o.columns[position].count}
+		stored.Column, err = o.columns[position].column(ctx, c, &domains{site: &p.site, files: s.files, user: p.file}, &stored.warnings)
+		return stored, err
 	}
 	f, err := p.openFile(ctx, s.files, position)
 	if err != nil {

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"sort"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/fmtfs/fmtfs/decode"
@@ -19,9 +18,7 @@ const typedPieces = 8
 
 // span is a table across all the partitions of a database. It is safe for concurrent use.
 type span struct {
-	files *source.Files
-	// owner keys what the span keeps in the cache.
-	owner   string
+	files   *source.Files
 	opened  time.Time
 	pieces  []piece
 	columns []decode.Column
@@ -31,10 +28,8 @@ type span struct {
 	ends []int64
 }
 
-var spans atomic.Int64
-
 func openSpan(ctx context.Context, files *source.Files, db *database, name string, partitions []int32) (*decode.Table, error) {
-	s := &span{files: files, owner: fmt.Sprint("kdb span ", spans.Add(1)), pieces: make([]piece, 0, len(partitions))}
+	s := &span{files: files, pieces: make([]piece, 0, len(partitions))}
 	table := &decode.Table{
 		Name: name, Format: "kdb-partitioned", Details: db.details(len(partitions)), Warnings: slices.Clone(db.warnings),
 		Rows: decode.UnknownRows, Count: s.count, Survey: s.survey,
@@ -58,7 +53,7 @@ func openSpan(ctx context.Context, files *source.Files, db *database, name strin
 		return nil, source.Fail(decode.ErrLimit, db.root, "", "the table %q has more columns than the limit of %d", name, decode.MaxColumns)
 	}
 	for i := range s.columns {
-		s.columns[i].Data = &spanColumn{span: s, index: i, owner: fmt.Sprint(s.owner, " column ", i)}
+		s.columns[i].Data = &spanColumn{span: s, index: i}
 		if err := s.describe(ctx, i); err != nil {
 			return nil, err
 		}

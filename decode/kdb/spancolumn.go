@@ -4,7 +4,6 @@ import (
 	"context"
 	"sync/atomic"
 
-	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
 )
 
@@ -12,9 +11,15 @@ import (
 type spanColumn struct {
 	span   *span
 	index  int
-	owner  string
 	extent atomic.Pointer[decode.Extent]
 	warned atomic.Bool
+	// recent is not in the cache, where each small reader would keep an outdated span alive.
+	recent [16]atomic.Pointer[pieceReader]
+}
+
+type pieceReader struct {
+	piece  int
+	reader decode.Reader
 }
 
 func (c *spanColumn) Read(ctx context.Context, start int64, limit int, into *decode.Vector) error {
@@ -45,17 +50,20 @@ func (c *spanColumn) Read(ctx context.Context, start int64, limit int, into *dec
 
 func (c *spanColumn) reader(ctx context.Context, i int) (decode.Reader, error) {
 	s, p := c.span, &c.span.pieces[i]
-	return cache.Get(ctx, s.files.Cache, cache.Key{Owner: c.owner, Index: int64(i)}, func(ctx context.Context) (decode.Reader, int64, error) {
-		stored, err := s.openColumn(ctx, i, p.position(c.index))
-		if err != nil {
-			return nil, 0, err
-		}
-		s.warn(i, stored.warnings)
-		if column := &s.columns[c.index]; stored.SourceType != column.SourceType && c.warned.CompareAndSwap(false, true) {
-			s.warn(i, []string{typeDiffers(column, stored, p)})
-		}
-		return stored.Data, openedBytes, nil
-	})
+	slot := &c.recent[i%len(c.recent)]
+	if opened := slot.Load(); opened != nil && opened.piece == i {
+		return opened.reader, nil
+	}
+	stored, err := s.openColumn(ctx, i, p.position(c.index))
+	if err != nil {
+		return nil, err
+	}
+	s.warn(i, stored.warnings)
+	if column := &s.columns[c.index]; stored.SourceType != column.SourceType && c.warned.CompareAndSwap(false, true) {
+		s.warn(i, []string{typeDiffers(column, stored, p)})
+	}
+	slot.Store(&pieceReader{piece: i, reader: stored.Data})
+	return stored.Data, nil
 }
 
 // Extent adds up this column's headers in every partition. Sizes alone would not

@@ -32,17 +32,6 @@ func (a Algorithm) String() string {
 	return [...]string{"raw", "ipc", "gzip", "snappy", "lz4", "zstd"}[a]
 }
 
-// streams reports whether decodeStart works for the algorithm.
-func (a Algorithm) streams() bool { return a == ipcAlgorithm || a == gzipAlgorithm }
-
-// decodeStart fills out from the start of a block.
-func (a Algorithm) decodeStart(out, stored []byte) error {
-	if a == gzipAlgorithm {
-		return decodeZlib(out, stored, false)
-	}
-	return decodeIPC(out, stored, false)
-}
-
 // decode fills out from a whole block, which must yield exactly that much.
 func (a Algorithm) decode(out, stored []byte) (err error) {
 	var n int

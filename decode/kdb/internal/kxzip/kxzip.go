@@ -197,10 +197,13 @@ func (c *Container) inflate(i int64, e entry, out []byte) error {
 	case e.algorithm == raw:
 		return c.File.ReadAt(out, e.offset)
 	}
-	partial := len(out) < length && e.algorithm.streams()
-	if partial {
-		// Neither algorithm spends two bytes on one, apart from its own header.
-		storedLength = min(storedLength, 2*len(out)+1024)
+	if len(out) < length && e.algorithm != zstdAlgorithm {
+		// No encoder spends two bytes on one, apart from a header of its own.
+		start := borrow(min(storedLength, 2*len(out)+1024))
+		defer buffers.Put(start)
+		if err := c.File.ReadAt(*start, e.offset); err != nil || e.algorithm.decodeStart(out, *start) {
+			return err
+		}
 	}
 	stored := borrow(storedLength)
 	defer buffers.Put(stored)
@@ -208,15 +211,12 @@ func (c *Container) inflate(i int64, e entry, out []byte) error {
 		return err
 	}
 	var err error
-	switch {
-	case partial:
-		err = e.algorithm.decodeStart(out, *stored)
-	case len(out) < length:
+	if len(out) < length {
 		whole := borrow(length)
 		defer buffers.Put(whole)
 		err = e.algorithm.decode(*whole, *stored)
 		copy(out, *whole)
-	default:
+	} else {
 		err = e.algorithm.decode(out, *stored)
 	}
 	if err != nil {

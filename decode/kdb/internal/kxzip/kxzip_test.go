@@ -72,6 +72,19 @@ func TestEveryAlgorithmGivesBackItsInput(t *testing.T) {
 	})
 }
 
+func TestTheStartOfABlockDecodesAlone(t *testing.T) {
+	random, data := rand.New(rand.NewPCG(1, 2)), make([]byte, 4096, 1<<17)
+	for len(data) < cap(data) {
+		data = append(data, byte(random.IntN(256)), byte(random.IntN(2)), 0, 0, 0, 0, 0, 0)
+	}
+	for _, algorithm := range []Algorithm{ipcAlgorithm, gzipAlgorithm, snappyAlgorithm, lz4Algorithm} {
+		out, stored := make([]byte, 8000), wrap(t, data, kdbtest.Algorithm(algorithm), 0)[MagicBytes:][:8000]
+		if !algorithm.decodeStart(out, stored) || !bytes.HasPrefix(data, out) {
+			t.Errorf("%v: got no start or a wrong one, want the first %d bytes", algorithm, len(out))
+		}
+	}
+}
+
 func TestIPCCopiesComeFromTheTableOfPairs(t *testing.T) {
 	// Two literals, then a copy of five from the slot 'a' XOR 'b', which runs into itself.
 	block := []byte{1, 0, 1, 0, 17, 0, 0, 0, 15, 0, 0, 0, 0b100, 'a', 'b', 'a' ^ 'b', 3}
@@ -145,6 +158,23 @@ func FuzzIPC(f *testing.F) {
 		longer, shorter := make([]byte, size), make([]byte, size/2)
 		if decodeIPC(longer, block, false) == nil && (decodeIPC(shorter, block, false) != nil || !bytes.HasPrefix(longer, shorter)) {
 			t.Errorf("got %q, want the start of %q", shorter, longer)
+		}
+	})
+}
+
+// The start that is decoded here must be what the libraries make of the whole block.
+func FuzzStart(f *testing.F) {
+	const size = 300
+	for _, algorithm := range []kdbtest.Algorithm{kdbtest.Snappy, kdbtest.LZ4} {
+		file := wrap(f, bytes.Repeat([]byte("0123456789"), size/10), algorithm, 4096)
+		f.Add(file[MagicBytes:len(file)-trailerBytes-entryBytes-8], uint8(100))
+	}
+	f.Fuzz(func(t *testing.T, stored []byte, n uint8) {
+		for _, algorithm := range []Algorithm{snappyAlgorithm, lz4Algorithm} {
+			start, whole := make([]byte, n), make([]byte, size)
+			if ok := algorithm.decodeStart(start, stored); algorithm.decode(whole, stored) == nil && (!ok || !bytes.HasPrefix(whole, start)) {
+				t.Errorf("%v: got %q (%t), want the start of %q", algorithm, start, ok, whole)
+			}
 		}
 	})
 }
