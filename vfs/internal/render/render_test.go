@@ -174,6 +174,8 @@ func TestSpellingsOfALoneCSVCell(t *testing.T) {
 		{sheet, text("1E5"), `"=""1E5"""`},
 		{sheet, text("SEPT2"), `"=""SEPT2"""`},
 		{sheet, text("TRUE"), `"=""TRUE"""`},
+		{sheet, text("Tuesday, January 2, 2024"), `"=""Tuesday, January 2, 2024"""`},
+		{sheet, float(5e-324), `"=""5e-324"""`},
 		{sheet, text("x1"), `x1`},
 		{sheet, text(`1"&A1&"`), `"1""&A1&"""`},
 		{sheet, text("=1+1"), `'=1+1`},

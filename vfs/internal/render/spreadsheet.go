@@ -61,7 +61,9 @@ func spreadsheetLoses(kind decode.Kind, bits uint64, cell []byte) bool {
 		}
 		return digits > spreadsheetDigits || len(exponent) >= len("+100") && string(exponent[1:]) >= "308"
 	case decode.Float32, decode.Float64:
-		return math.IsInf(math.Float64frombits(bits), -1)
+		const smallestNormal = 0x1p-1022 // below it, they read 0
+		f := math.Float64frombits(bits)
+		return math.IsInf(f, -1) || f != 0 && math.Abs(f) < smallestNormal
 	}
 	return cell[0] == '-'
 }
@@ -83,8 +85,10 @@ func appendAsTextFormula(dst, text []byte) []byte {
 var (
 	// valueWords are those that can be part of a number, date or time.
 	valueWords = []string{"e", "t", "z", "a", "p", "am", "pm", "sept", "年", "月", "日"}
-	monthNames = strings.Fields("january february march april may june july august september october november december")
-	constants  = strings.Fields("true false #n/a #name? #null! #num! #ref! #value! #div/0!")
+	// dateWords count in full or by their first three letters.
+	dateWords = strings.Fields(`january february march april may june july august september october november december
+		monday tuesday wednesday thursday friday saturday sunday`)
+	constants = strings.Fields("true false #n/a #name? #null! #num! #ref! #value! #div/0!")
 )
 
 // spreadsheetConverts reports whether a spreadsheet might take text for a number,
@@ -100,7 +104,7 @@ func spreadsheetConverts(text []byte) bool {
 	for word := range bytes.FieldsFuncSeq(text, func(r rune) bool { return !unicode.IsLetter(r) }) {
 		same := func(known string) bool { return bytes.EqualFold(word, []byte(known)) }
 		if !slices.ContainsFunc(valueWords, same) &&
-			!slices.ContainsFunc(monthNames, func(month string) bool { return same(month) || same(month[:3]) }) {
+			!slices.ContainsFunc(dateWords, func(name string) bool { return same(name) || same(name[:3]) }) {
 			return false
 		}
 	}
