@@ -70,6 +70,9 @@ func withSlot[T any](ctx context.Context, s slots, work func() (T, error)) (valu
 type workspace struct {
 	vectors []decode.Vector
 	text    []byte
+	// Neighbouring stripes need the same blocks at the same moment. Every other one
+	// takes the columns backwards, so that each decodes some instead of one waiting.
+	backwards bool
 }
 
 func (e *Engine) takeWorkspace(columns int) *workspace {

@@ -102,6 +102,7 @@ func (r *Rows) Afresh() *Rows {
 // returns false. It reports whether it met the end of the rows.
 func (r *Rows) eachBatch(ctx context.Context, w *workspace, first, end int64, use func(rows int) (bool, error)) (ended bool, err error) {
 	limit := batchRows
+	w.backwards = first/(end-first)%2 == 1
 	for row := first; row < min(end, r.spec.End); {
 		rows, err := r.readBatch(ctx, w, row, int(min(int64(limit), min(end, r.spec.End)-row)))
 		if rows == 0 || err != nil {
@@ -122,7 +123,12 @@ func (r *Rows) readBatch(ctx context.Context, w *workspace, row int64, limit int
 	}
 	var exhausted *Column
 	expected := r.spec.End != ToTheEnd
-	for i, column := range r.spec.Columns {
+	for n := range r.spec.Columns {
+		i := n
+		if w.backwards {
+			i = len(r.spec.Columns) - 1 - n
+		}
+		column := r.spec.Columns[i]
 		if err := column.Data.Read(ctx, row, limit, &w.vectors[i]); err != nil {
 			return 0, err
 		}
@@ -173,6 +179,7 @@ func (r *Rows) sampleCellsPerRow() (int64, error) {
 	}
 	w := r.engine.takeWorkspace(len(r.spec.Columns))
 	defer r.engine.returnWorkspace(w)
+	w.backwards = false
 	rows, err := r.readBatch(r.engine.life, w, 0, int(min(sampleRows, max(r.spec.End, 1))))
 	if rows == 0 {
 		return 0, err
