@@ -3,6 +3,7 @@ package integration
 import (
 	"bytes"
 	"context"
+	byteorder "encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -202,18 +203,17 @@ func limitBreakers(t *testing.T) map[string][]byte {
 	}
 	inflating, err := kdbtest.Compress(kdbtest.Serialize(kdbtest.Symbols(strings.Repeat("a", 64<<20))), kdbtest.Zstd, 0)
 	noErrors(t, err)
-	// The length of the one string, and of the stream that is said to hold it, are over the limit.
 	long := colmtest.Bytes(colmtest.Column{Name: "a", Type: colmtest.String, Rows: 1, Append: func(to []byte, _ int) []byte {
-		return append(append(to, 1, 0, 0, 0x10), make([]byte, decode.MaxValueBytes+1)...)
+		return append(byteorder.LittleEndian.AppendUint32(to, decode.MaxValueBytes+1), make([]byte, decode.MaxValueBytes+1)...)
 	}})
 	key := slices.Concat([]byte{2, 0x24}, bytes.Repeat([]byte("k"), 1<<20), []byte{0})
-	sharing := sqlite4test.Cell{Flags: sqlite4test.HasValue, Key: key, Value: sqlite4test.Record(slices.Repeat([]sqlite4test.Field{sqlite4test.InKey(1)}, 5000)...)}
+	sharing := sqlite4test.Cell{Flags: sqlite4test.HasValue, Key: key, Value: sqlite4test.Record(slices.Repeat([]sqlite4test.Field{sqlite4test.InKey(1)}, 1000)...)}
 	nested := append(bytes.Repeat([]byte{0x91}, 1<<20), 0)
 	bits, pair := vstest.Space{Shape: []uint32{1 << 28}, Resolution: vstest.Bool}, vstest.Space{Shape: []uint32{2}, Resolution: vstest.Uint8}
 	return map[string][]byte{
 		"kdb-depth": kdbtest.Serialize(deep), "kdb-inflation": inflating, "colm-value": long,
 		"sqlite4-columns": sqlite4test.OneLevel(sqlite4test.Table(2, "t", "CREATE TABLE t(a"+strings.Repeat(",a", decode.MaxColumns)+")")).Bytes(),
-		"sqlite4-sharing": sqlite4test.OneLevel(sqlite4test.Table(2, "t", "CREATE TABLE t(a"+strings.Repeat(",a", 4999)+")"), sharing).Bytes(),
+		"sqlite4-sharing": sqlite4test.OneLevel(sqlite4test.Table(2, "t", "CREATE TABLE t(a"+strings.Repeat(",a", 999)+")"), sharing).Bytes(),
 		"vs-inflation":    bits.Bytes(vstest.Point{Vector: make([]byte, 1<<25), Compression: vstest.Gzip}),
 		"vs-depth":        pair.Bytes(vstest.Point{Data: nested, Vector: []byte{1, 2}}),
 		"depth.planedb":   planedbtest.Writer{Generation: 2}.Table([]planedbtest.Row{{Key: []byte("k"), Value: nested}}),
@@ -222,16 +222,19 @@ func limitBreakers(t *testing.T) map[string][]byte {
 
 func TestSourcesPastALimitAreRefusedUnderAMemoryCap(t *testing.T) {
 	t.Parallel()
-	limit := "ulimit -d 1048576"
-	if raceEnabled {
-		limit = "true" // the detector's own memory would pass it
+	program := binary
+	if raceEnabled { // the detector's own memory would pass the cap
+		program = filepath.Join(t.TempDir(), "fmtfs")
+		if output, err := exec.Command("go", "build", "-race=false", "-o", program, "../cmd/fmtfs").CombinedOutput(); err != nil {
+			t.Fatalf("%v\n%s", err, output)
+		}
 	}
 	for name, data := range limitBreakers(t) {
 		path := filepath.Join(t.TempDir(), name)
 		noErrors(t, os.WriteFile(path, data, 0o644))
 		ctx, cancel := context.WithTimeout(t.Context(), patience)
-		command := exec.CommandContext(ctx, "sh", "-c", limit+` && exec "$@"`, "sh",
-			binary, "check", "--json", "--cache-size", "16MiB", "--planedb-types", "auto:msgpack", "--index-dir", t.TempDir(), path)
+		command := exec.CommandContext(ctx, "sh", "-c", `ulimit -d 1048576 && exec "$@"`, "sh",
+			program, "check", "--json", "--cache-size", "16MiB", "--planedb-types", "auto:msgpack", "--index-dir", t.TempDir(), path)
 		var stderr bytes.Buffer
 		command.Stderr = &stderr
 		output, err := command.Output()

@@ -25,6 +25,9 @@ const (
 	patience = 60 * time.Second
 )
 
+// A program with the race detector otherwise waits a second as it exits.
+func init() { _ = os.Setenv("GORACE", "atexit_sleep_ms=0 "+os.Getenv("GORACE")) }
+
 func noErrors(tb testing.TB, errs ...error) {
 	tb.Helper()
 	if err := errors.Join(errs...); err != nil {

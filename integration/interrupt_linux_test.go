@@ -5,6 +5,7 @@ import (
 	"errors"
 	"os"
 	"os/exec"
+	"os/signal"
 	"path/filepath"
 	"runtime"
 	"sync"
@@ -17,6 +18,9 @@ import (
 
 func TestCtrlCEndsAWaitingCall(t *testing.T) {
 	t.Parallel()
+	if signal.Ignored(syscall.SIGINT) { // as in a shell's background job, whose children would ignore it too
+		signal.Notify(make(chan os.Signal, 1), syscall.SIGINT)
+	}
 	src := t.TempDir()
 	noErrors(t, writeZeros(filepath.Join(src, "t"), 1<<37)) // far too many to measure within the test
 	for name, c := range map[string]struct {
@@ -36,7 +40,8 @@ func TestCtrlCEndsAWaitingCall(t *testing.T) {
 				callers[i] = exec.Command("sh", "-c", c.script, m.path("t/n.csv"))
 				noErrors(t, callers[i].Start())
 				before := m.status(t).RowsDecoded
-				pollUntil(t, "the call is waiting", func() bool { return m.status(t).RowsDecoded > before+1_000_000 })
+				pollUntil(t, "the call is waiting", func() bool { return m.status(t).RowsDecoded > before+100_000 })
+				time.Sleep(300 * time.Millisecond) // for a seek to be known as a long one
 			}
 			for _, caller := range []*exec.Cmd{callers[1], callers[0]} {
 				rescue := time.AfterFunc(patience/4, m.stop)

@@ -3,6 +3,7 @@ package integration
 import (
 	"bytes"
 	"errors"
+	"io"
 	"io/fs"
 	"os"
 	"os/exec"
@@ -182,5 +183,22 @@ func TestDiskUseAndLinkCountsAreSensible(t *testing.T) {
 	}
 	if got, want := m.entries(t, "."), []string{"notes", "t"}; !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func TestExactSizesHoldFromTheFirstCall(t *testing.T) {
+	t.Parallel()
+	const rows = 300_000
+	src, want := t.TempDir(), countingCSV(0, rows)
+	for _, table := range []string{"stat", "fstat", "read"} {
+		noErrors(t, writeCounting(filepath.Join(src, table), 0, rows))
+	}
+	m := mount(t, src, "--exact-sizes")
+	info, err := m.hold(t, "fstat/n.csv").Stat()
+	if noErrors(t, err); info.Size() != int64(len(want)) || m.stat(t, "stat/n.csv").Size != info.Size() {
+		t.Errorf("got %d bytes from fstat and %d from stat, want %d", info.Size(), m.stat(t, "stat/n.csv").Size, len(want))
+	}
+	if got, err := io.ReadAll(m.hold(t, "read/n.csv")); err != nil || !bytes.Equal(got, want) {
+		t.Errorf("got %d bytes (%v), want %d", len(got), err, len(want))
 	}
 }

@@ -384,3 +384,20 @@ func TestTimesComeFromSourcesAndInodeNumbersLast(t *testing.T) {
 		}
 	}
 }
+
+func TestASlowOpenOfALiveColumnSucceeds(t *testing.T) {
+	t.Parallel()
+	needToBeRoot(t)
+	rows := int64(1 << 26)
+	if raceEnabled {
+		rows /= 8
+	}
+	src := t.TempDir()
+	noErrors(t, writeZeros(filepath.Join(src, "t"), rows))
+	// With these flags the kernel has the view measured before it opens it, by when there is a newer version.
+	m := mount(t, src, "--exact-sizes", "--allow-other")
+	repeatInBackground(t, time.Millisecond, func(int) error { return kdbtest.Append(filepath.Join(src, "t/n"), kdbtest.Current, counting(0, 1)) })
+	if size, err := m.hold(t, "t/n.csv").Seek(0, io.SeekEnd); err != nil || size < 2*rows {
+		t.Errorf("got %d bytes (%v), want at least %d", size, err, 2*rows)
+	}
+}

@@ -30,7 +30,7 @@ func onOtherMachine(t *testing.T, script string) string {
 	src, home := filepath.Join(publicTempDir(t), "odd, name"), publicTempDir(t)
 	noErrors(t, writeCounting(filepath.Join(src, "t"), 1, 2), os.Chown(home, 65534, 65534))
 	command := exec.Command("sh", "-c", machineScript+script)
-	command.Env = []string{"PATH=" + filepath.Dir(binary) + ":/usr/sbin:/usr/bin:/sbin:/bin", "HOME=" + home, "SRC=" + src, "MNT=" + home + "/mnt"}
+	command.Env = []string{"PATH=" + filepath.Dir(binary) + ":/usr/sbin:/usr/bin:/sbin:/bin", "HOME=" + home, "SRC=" + src, "GORACE=" + os.Getenv("GORACE"), "MNT=" + home + "/mnt"}
 	command.SysProcAttr = &syscall.SysProcAttr{Unshareflags: syscall.CLONE_NEWNS}
 	output, err := command.CombinedOutput()
 	if command.ProcessState == nil || command.ProcessState.ExitCode() == 77 {

@@ -107,9 +107,12 @@ func (f *fileSystem) lookup(ctx context.Context, user *access.User, parent *node
 			return err
 		}
 	}
-	// Others who want the name wait for this lookup where no signal reaches them,
-	// so even with ExactSizes a long wait is left to GetAttr.
-	keep, err := describe(ctx, childPath, entry, entry.Size, false, &out.Attr)
+	sizeOf := entry.Size
+	if f.options.ExactSizes {
+		// Others who want the name wait for this lookup where no signal reaches them, so the wait is left to GetAttr.
+		sizeOf = func(ctx context.Context, _ bool) (int64, bool, error) { return entry.KnownSize(ctx) }
+	}
+	keep, err := describe(ctx, childPath, entry, sizeOf, false, &out.Attr)
 	if err != nil {
 		return err
 	}

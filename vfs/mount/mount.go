@@ -73,8 +73,12 @@ func Mount(src, dir string, options Options) (server *Server, err error) {
 		kernel.Serve()
 		_ = fsys.Close()
 	}()
-	if err := kernel.WaitMount(); err != nil {
-		return nil, errors.Join(fmt.Errorf("cannot mount on %s: %w", dir, err), detach(dir, true))
+	// On Linux the mount is usable already. WaitMount would open a file on it, and a
+	// daemon that is killed while it waits for its own answer never ends.
+	if runtime.GOOS != "linux" {
+		if err := kernel.WaitMount(); err != nil {
+			return nil, errors.Join(fmt.Errorf("cannot mount on %s: %w", dir, err), detach(dir, true))
+		}
 	}
 	server.point, _ = pointAt(dir) // without it, Unmount goes by the path alone
 	server.point.dir = dir

@@ -13,6 +13,10 @@ import (
 	"github.com/fmtfs/fmtfs/vfs/internal/tree"
 )
 
+// keptFiles is how many of the latest nodes are sure to be kept. The kernel lets go of
+// its own only under memory pressure, so a walk of a large tree would fill the daemon.
+const keptFiles = 1 << 15
+
 // nodeKey tells kernel inodes apart. Each version of a view is an inode of its
 // own, so that cached pages of two versions can never meet.
 type nodeKey struct {
@@ -30,6 +34,7 @@ type node struct {
 	nodeKey
 	id      uint64
 	lookups uint64
+	used    uint64 // nodeTable.made at the last lookup
 	open    []*handle
 	// retired means that later lookups get another node for the same key.
 	retired atomic.Bool
@@ -54,6 +59,7 @@ type handle struct {
 type nodeTable struct {
 	mu      sync.Mutex
 	last    uint64
+	made    uint64 // counts nodes
 	byID    map[uint64]*node
 	byKey   map[nodeKey]*node
 	handles map[uint64]*handle
@@ -79,9 +85,29 @@ func (t *nodeTable) lookedUp(key nodeKey) (id uint64) {
 		t.last++
 		n = &node{nodeKey: key, id: t.last}
 		t.byID[n.id], t.byKey[key] = n, n
+		if t.made++; t.made%keptFiles == 0 {
+			defer t.dropIdleFiles()
+		}
 	}
-	n.lookups++
+	n.lookups, n.used = n.lookups+1, t.made
 	return n.id
+}
+
+// dropIdleFiles needs no word with the kernel, which looks a name up again before
+// long, or on ESTALE. A directory stays, as it may be where a process is.
+func (t *nodeTable) dropIdleFiles() {
+	for _, n := range t.byID {
+		if !n.kind.IsDir() && len(n.open) == 0 && t.made-n.used >= keptFiles {
+			t.remove(n)
+		}
+	}
+}
+
+func (t *nodeTable) remove(n *node) {
+	delete(t.byID, n.id)
+	if t.byKey[n.nodeKey] == n {
+		delete(t.byKey, n.nodeKey)
+	}
 }
 
 func (t *nodeTable) forget(id, lookups uint64) {
@@ -89,10 +115,7 @@ func (t *nodeTable) forget(id, lookups uint64) {
 	defer t.mu.Unlock()
 	if n := t.byID[id]; n != nil && id != fuse.FUSE_ROOT_ID {
 		if n.lookups -= min(lookups, n.lookups); n.lookups == 0 {
-			delete(t.byID, id)
-			if t.byKey[n.nodeKey] == n {
-				delete(t.byKey, n.nodeKey)
-			}
+			t.remove(n)
 		}
 	}
 }
@@ -104,6 +127,7 @@ func (t *nodeTable) opened(h *handle) (id uint64) {
 	t.handles[t.last] = h
 	if h.file != nil {
 		h.node.open = append(h.node.open, h)
+		t.byID[h.node.id] = h.node // it may have been dropped during a long open
 	}
 	return t.last
 }

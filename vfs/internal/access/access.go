@@ -47,7 +47,7 @@ func (c *Checker) Check(path string, seen source.Info, want uint32) error {
 	}
 	now, err := c.resolve(path)
 	switch {
-	case !c.reaches(path), err == nil && !(c.reaches(now.Real) && c.grants(now, want)):
+	case !c.reaches(path), err == nil && (!c.reaches(now.Real) || !c.grants(now, want)):
 		return fs.ErrPermission
 	case err != nil || !now.SameFile(seen) || now.Mode != seen.Mode || now.UID != seen.UID || now.GID != seen.GID:
 		return source.Changed(path)

@@ -110,6 +110,19 @@ func (e *Entry) Size(ctx context.Context, exact bool) (size int64, isExact bool,
 	return e.content.size(ctx, exact)
 }
 
+// KnownSize is Size without the work of measuring or bounding a view. Where it is
+// not exact it is only above any true size, and not for showing.
+func (e *Entry) KnownSize(ctx context.Context) (size int64, isExact bool, err error) {
+	file, isView := e.content.(viewFile)
+	if !isView {
+		return e.Size(ctx, false)
+	}
+	if size, measured := file.view.Measured(); measured {
+		return size, true, nil
+	}
+	return 1 << 60, false, nil
+}
+
 // Open opens a file. With exact, it never streams.
 func (e *Entry) Open(ctx context.Context, exact bool) (Handle, error) {
 	switch {
