@@ -50,6 +50,11 @@ type Cache struct {
 	scanRoom                int64
 	hits, misses            int64
 	sweeping                bool
+
+	clock      uint64    // counts the loans begun
+	loans      list.List // of the clock at which each open one began, oldest first
+	spares     [][]byte
+	spareBytes int64
 }
 
 type segment struct {
@@ -63,13 +68,24 @@ type entry struct {
 	bytes   int64
 	segment *segment
 	touched bool // since the last sweep of oversize entries
+	usedAt  uint64
+	escaped bool // it has been used outside a loan
+}
+
+// manner is what a caller's context says of how it uses the cache.
+type manner struct{ scanning, borrowing bool }
+
+func (c *Cache) mannerOf(ctx context.Context) manner {
+	scanning, _ := ctx.Value(scanKey{}).(bool)
+	return manner{scanning: scanning, borrowing: ctx.Value(borrowKey{}) == c}
 }
 
 type flight struct {
 	done      chan struct{}
 	value     any
 	err       error
-	abandoned bool // the loader was cancelled or panicked, so a waiter takes over
+	manner    manner // borrowing only if all its callers are
+	abandoned bool   // the loader was cancelled or panicked, so a waiter takes over
 }
 
 // New returns an empty cache that holds up to budget bytes.
@@ -93,7 +109,7 @@ func (c *Cache) Stats() Stats {
 func Get[V any](ctx context.Context, c *Cache, key Key, load func(context.Context) (V, int64, error)) (V, error) {
 	var none V
 	for {
-		value, f, leader := c.findOrJoin(key, inScan(ctx))
+		value, f, leader := c.findOrJoin(key, c.mannerOf(ctx))
 		if f == nil {
 			return value.(V), nil
 		}
@@ -119,7 +135,7 @@ func Get[V any](ctx context.Context, c *Cache, key Key, load func(context.Contex
 func Peek[V any](ctx context.Context, c *Cache, key Key) (V, bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if e := c.touch(key, inScan(ctx)); e != nil {
+	if e := c.touch(key, c.mannerOf(ctx)); e != nil {
 		return e.value.(V), true
 	}
 	var none V
@@ -130,21 +146,22 @@ func Peek[V any](ctx context.Context, c *Cache, key Key) (V, bool) {
 func Put[V any](ctx context.Context, c *Cache, key Key, value V, bytes int64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.insert(key, value, bytes, inScan(ctx))
+	c.insert(key, value, bytes, c.mannerOf(ctx))
 }
 
-func (c *Cache) findOrJoin(key Key, scanning bool) (value any, f *flight, leader bool) {
+func (c *Cache) findOrJoin(key Key, m manner) (value any, f *flight, leader bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if e := c.touch(key, scanning); e != nil {
+	if e := c.touch(key, m); e != nil {
 		return e.value, nil, false
 	}
 	if f = c.loading[key]; f != nil {
 		c.hits++
+		f.manner.borrowing = f.manner.borrowing && m.borrowing
 		return nil, f, false
 	}
 	c.misses++
-	f = &flight{done: make(chan struct{}), abandoned: true}
+	f = &flight{done: make(chan struct{}), manner: m, abandoned: true}
 	c.loading[key] = f
 	return nil, f, true
 }
@@ -156,7 +173,7 @@ func lead[V any](ctx context.Context, c *Cache, key Key, f *flight, load func(co
 		defer c.mu.Unlock()
 		delete(c.loading, key)
 		if !f.abandoned && f.err == nil {
-			c.insert(key, f.value, bytes, inScan(ctx))
+			c.insert(key, f.value, bytes, f.manner)
 		}
 		close(f.done)
 	}()
@@ -166,15 +183,15 @@ func lead[V any](ctx context.Context, c *Cache, key Key, f *flight, load func(co
 	return value, err
 }
 
-func (c *Cache) touch(key Key, scanning bool) *entry {
+func (c *Cache) touch(key Key, m manner) *entry {
 	element := c.entries[key]
 	if element == nil {
 		return nil
 	}
 	c.hits++
 	e := element.Value.(*entry)
-	e.touched = true
-	if e.segment == &c.scanned && !scanning {
+	e.touched, e.usedAt, e.escaped = true, c.clock, e.escaped || !m.borrowing
+	if e.segment == &c.scanned && !m.scanning {
 		c.remove(element)
 		c.link(e, &c.main)
 	} else {
@@ -183,16 +200,16 @@ func (c *Cache) touch(key Key, scanning bool) *entry {
 	return e
 }
 
-func (c *Cache) insert(key Key, value any, bytes int64, scanning bool) {
+func (c *Cache) insert(key Key, value any, bytes int64, m manner) {
 	if old := c.entries[key]; old != nil {
 		c.remove(old)
 	}
-	e := &entry{key: key, value: value, bytes: bytes + entryOverhead, touched: true}
+	e := &entry{key: key, value: value, bytes: bytes + entryOverhead, touched: true, usedAt: c.clock, escaped: !m.borrowing}
 	switch {
 	case e.bytes > c.budget/2:
 		c.link(e, &c.oversize)
 		c.sweepLater()
-	case scanning && e.bytes <= c.scanLimit()/2:
+	case m.scanning && e.bytes <= c.scanLimit()/2:
 		c.link(e, &c.scanned)
 	default:
 		c.link(e, &c.main)
@@ -206,13 +223,13 @@ func (c *Cache) evict() {
 	}
 	room := c.budget - min(c.oversize.bytes, c.budget/2)
 	for c.scanned.bytes > c.scanLimit() {
-		c.remove(c.scanned.order.Back())
+		c.recycle(c.remove(c.scanned.order.Back()))
 	}
 	for c.main.bytes+c.scanned.bytes > room {
 		if c.main.bytes > 0 && c.scanned.bytes <= room/4*3 {
-			c.remove(c.main.order.Back())
+			c.recycle(c.remove(c.main.order.Back()))
 		} else {
-			c.remove(c.scanned.order.Back())
+			c.recycle(c.remove(c.scanned.order.Back()))
 		}
 	}
 }
@@ -223,11 +240,12 @@ func (c *Cache) link(e *entry, to *segment) {
 	c.entries[e.key] = to.order.PushFront(e)
 }
 
-func (c *Cache) remove(element *list.Element) {
+func (c *Cache) remove(element *list.Element) *entry {
 	e := element.Value.(*entry)
 	e.segment.order.Remove(element)
 	e.segment.bytes -= e.bytes
 	delete(c.entries, e.key)
+	return e
 }
 
 // sweepLater drops oversize entries once they fall out of use.

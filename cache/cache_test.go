@@ -129,3 +129,37 @@ func TestAnOversizeValueIsKeptOnlyWhileInUse(t *testing.T) {
 		}
 	})
 }
+
+type buffered []byte
+
+func (b buffered) Buffer() []byte { return b }
+
+func TestABufferIsReusedOnlyWhenNobodyCanHoldIt(t *testing.T) {
+	for name, c := range map[string]struct {
+		use    func(c *Cache, key Key)
+		reused bool
+	}{
+		"borrowed and returned": {func(c *Cache, key Key) {
+			ctx, done := c.Borrow(t.Context())
+			Peek[buffered](ctx, c, key)
+			done()
+			c.Borrow(t.Context()) // a later loan never saw it
+		}, true},
+		"still borrowed": {func(c *Cache, key Key) {
+			ctx, _ := c.Borrow(t.Context())
+			Peek[buffered](ctx, c, key)
+		}, false},
+		"taken outside a loan": {func(c *Cache, key Key) { Peek[buffered](t.Context(), c, key) }, false},
+	} {
+		shared, key := New(8<<10), Key{"block", 0}
+		ctx, done := shared.Borrow(t.Context())
+		value := shared.Buffer(item)
+		Put(ctx, shared, key, buffered(value), item)
+		done()
+		c.use(shared, key)
+		put(t.Context(), shared, "other", 0, 8)
+		if reused := &shared.Buffer(item)[0] == &value[0]; reused != c.reused {
+			t.Errorf("%s: got reused %t, want %t", name, reused, c.reused)
+		}
+	}
+}

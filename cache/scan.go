@@ -21,11 +21,6 @@ func Keep(ctx context.Context) context.Context {
 	return context.WithValue(ctx, scanKey{}, false)
 }
 
-func inScan(ctx context.Context) bool {
-	scanning, _ := ctx.Value(scanKey{}).(bool)
-	return scanning
-}
-
 func (c *Cache) addScanRoom(bytes int64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()

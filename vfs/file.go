@@ -14,8 +14,6 @@ import (
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
-const copyBytes = 1 << 20
-
 // file is one version of a file.
 type file struct {
 	path     string
@@ -38,29 +36,17 @@ func (f *file) Stat() (fs.FileInfo, error) {
 	return fileInfo{path.Base(f.path), f.entry, size}, nil
 }
 
-func (f *file) pieces(offset int64, length int) ([][]byte, error) {
-	if offset < 0 {
-		return nil, &fs.PathError{Op: "read", Path: f.path, Err: fs.ErrInvalid}
-	}
-	pieces, err := f.handle.Pieces(context.Background(), offset, length)
-	switch {
-	case errors.Is(err, view.ErrPastEnd): // no bound misled this reader
-		return nil, nil
-	case err != nil:
-		return nil, &fs.PathError{Op: "read", Path: f.path, Err: err}
-	}
-	return pieces, nil
-}
-
 func (f *file) ReadAt(p []byte, offset int64) (n int, err error) {
-	pieces, err := f.pieces(offset, len(p))
-	for _, piece := range pieces {
-		n += copy(p[n:], piece)
+	if err = fs.ErrInvalid; offset >= 0 {
+		n, err = f.handle.ReadAt(context.Background(), p, offset)
 	}
-	if err == nil && n < len(p) {
-		err = io.EOF
+	switch {
+	case err == nil && n < len(p) || errors.Is(err, view.ErrPastEnd): // no bound has misled this reader
+		return n, io.EOF
+	case err != nil:
+		return 0, &fs.PathError{Op: "read", Path: f.path, Err: err}
 	}
-	return n, err
+	return n, nil
 }
 
 func (f *file) Read(p []byte) (int, error) {
@@ -70,22 +56,6 @@ func (f *file) Read(p []byte) (int, error) {
 		return n, nil
 	}
 	return 0, err
-}
-
-func (f *file) WriteTo(w io.Writer) (written int64, err error) {
-	// Starting small gets the first lines out at once, and spares head the rest.
-	for length := 16 << 10; ; length = min(2*length, copyBytes) {
-		pieces, err := f.pieces(f.position, length)
-		before := written
-		for i := 0; i < len(pieces) && err == nil; i++ {
-			var n int
-			n, err = w.Write(pieces[i])
-			written, f.position = written+int64(n), f.position+int64(n)
-		}
-		if err != nil || written == before {
-			return written, err
-		}
-	}
 }
 
 func (f *file) Seek(offset int64, whence int) (int64, error) {

@@ -17,7 +17,7 @@ import (
 // FS is the decoded tree of one source. It follows changes to the source, and is
 // safe for concurrent use.
 //
-// Its files are also [io.ReaderAt], [io.Seeker] and [io.WriterTo]. Every
+// Its files are also [io.ReaderAt] and [io.Seeker]. Every
 // [fs.FileInfo] has the true size, so asking for one measures the view; use
 // [FS.QuickSize] where a bound will do. Errors wrap a [*decode.Error] where there is one.
 type FS tree.Tree

@@ -1,14 +1,17 @@
 package vfs_test
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"testing/fstest"
 
@@ -203,5 +206,29 @@ func TestNothingIsWrittenInsideTheSource(t *testing.T) {
 	must(fs.ReadFile(fsys, "t/_table.csv"))
 	if _, err := fsys.Index(t.Context(), nil); err == nil || len(must(os.ReadDir(src))) != 1 {
 		t.Errorf("got %v and %v in the source, want a refusal and only the table", err, must(os.ReadDir(src)))
+	}
+}
+
+// Scans through a small cache reuse the memory of evicted blocks and chunks all the time.
+func TestConcurrentScansThroughASmallCacheAgree(t *testing.T) {
+	const rows = 400_000
+	want := []byte("a,b\n")
+	for i := range rows {
+		want = fmt.Appendf(want, "%d,%[1]d\n", i)
+	}
+	counting := func(name string) colmtest.Column {
+		return colmtest.Int32Func(name, rows, func(row int) int32 { return int32(row) })
+	}
+	for _, src := range []string{filepath.Join(largeTable(t, rows), "t"), colm(t, counting("a"), counting("b"))} {
+		fsys := open(t, src, vfs.Options{CacheBytes: 4 << 20})
+		var readers sync.WaitGroup
+		for range 4 {
+			readers.Go(func() {
+				if got, err := fs.ReadFile(fsys, "_table.csv"); !bytes.Equal(got, want) {
+					t.Errorf("%s: got %d bytes (%v), unlike the %d expected", src, len(got), err, len(want))
+				}
+			})
+		}
+		readers.Wait()
 	}
 }

@@ -41,7 +41,8 @@ func newCatCommand() *cobra.Command {
 			if _, isDir := file.(fs.ReadDirFile); isDir {
 				return errors.New("is a directory; fmtfs ls shows the files in it")
 			}
-			_, err = io.Copy(os.Stdout, file)
+			// The wrapper hides ReadFrom, which would copy in small pieces.
+			_, err = io.CopyBuffer(struct{ io.Writer }{os.Stdout}, file, make([]byte, 128<<10))
 			return err
 		})
 	})

@@ -17,6 +17,9 @@ type block struct {
 	firstRow int64
 }
 
+// Buffer implements [cache.Recyclable].
+func (b *block) Buffer() []byte { return b.data }
+
 func (b *block) bytes() int64 { return int64(cap(b.data) + 4*cap(b.ends)) }
 
 // mark is what must be known of the bytes before a block in order to check and split it.

@@ -180,7 +180,7 @@ func (s *stream) inflateTo(ctx context.Context, target int64, keep keeper) (*blo
 func (s *stream) inflateBlock(ctx context.Context, f *inflater, i int64) (*block, mark, error) {
 	marks, _ := s.progress()
 	m, offset := marks[i], f.offset
-	b := &block{data: make([]byte, min(s.plan.blockBytes, s.inflated-offset))}
+	b := &block{data: s.host.Cache.Buffer(int(min(s.plan.blockBytes, s.inflated-offset)))}
 	if err := f.fill(ctx, b.data); err != nil {
 		return nil, m, err
 	}

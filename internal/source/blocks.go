@@ -17,7 +17,15 @@ type Blocks struct {
 	BlockSize int64
 	// Load returns block i: exactly BlockSize bytes, or what is left of Size.
 	Load func(ctx context.Context, i int64) ([]byte, error)
+	// Recycle lets evicted blocks be reused, for a Load that takes them from [cache.Cache.Buffer].
+	// No part of a block may then be kept beyond the call that its context was given to.
+	Recycle bool
 }
+
+// cachedBlock is a [cache.Recyclable].
+type cachedBlock struct{ data, reusable []byte }
+
+func (b cachedBlock) Buffer() []byte { return b.reusable }
 
 // Blocks returns the file's own bytes as a cached stream, for many small reads.
 func (f *File) Blocks() *Blocks {
@@ -39,17 +47,21 @@ func (b *Blocks) From(ctx context.Context, offset int64) ([]byte, error) {
 	}
 	i := offset / b.BlockSize
 	block, err := cache.Get(ctx, b.File.host.Cache, cache.Key{Owner: b.File.Key(b.Purpose), Index: i},
-		func(ctx context.Context) ([]byte, int64, error) {
+		func(ctx context.Context) (cachedBlock, int64, error) {
 			block, err := b.Load(ctx, i)
 			if want := min(b.BlockSize, b.Size-i*b.BlockSize); err == nil && int64(len(block)) != want {
 				err = b.File.Damaged(i*b.BlockSize, "block %d holds %d bytes, not %d", i, len(block), want)
 			}
-			return block, int64(cap(block)), err
+			cached := cachedBlock{data: block}
+			if b.Recycle {
+				cached.reusable = block
+			}
+			return cached, int64(cap(block)), err
 		})
 	if err != nil {
 		return nil, err
 	}
-	return block[offset-i*b.BlockSize:], nil
+	return block.data[offset-i*b.BlockSize:], nil
 }
 
 // Cursor returns a reader that starts at offset.

@@ -11,9 +11,6 @@ import (
 	"github.com/fmtfs/fmtfs/vfs/internal/tree"
 )
 
-// maxPieces stays well under the system's limit on the buffers of one write.
-const maxPieces = 256
-
 func (f *fileSystem) Open(cancel <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
 	if in.Flags&syscall.O_ACCMODE != syscall.O_RDONLY {
 		return fuse.EROFS
@@ -80,26 +77,17 @@ func (f *fileSystem) Read(cancel <-chan struct{}, in *fuse.ReadIn, buffer []byte
 	if !h.file.Streaming() {
 		cancel = nil // failing a read for the page cache would give a mapping SIGBUS
 	}
-	var pieces [][]byte
+	var n int
 	status := serve(cancel, func(ctx context.Context) (err error) {
-		if pieces, err = h.file.Pieces(ctx, int64(in.Offset), int(in.Size)); err != nil {
+		if n, err = h.file.ReadAt(ctx, buffer[:in.Size], int64(in.Offset)); err != nil {
 			return err
 		}
 		return h.stillAdmitted()
 	})
-	switch {
-	case status != fuse.OK:
+	if status != fuse.OK {
 		return nil, status
-	case len(pieces) > 1 && len(pieces) <= maxPieces:
-		return fuse.ReadResultVector(pieces), fuse.OK
-	case len(pieces) == 1:
-		return fuse.ReadResultData(pieces[0]), fuse.OK
 	}
-	joined := buffer[:0]
-	for _, piece := range pieces {
-		joined = append(joined, piece...)
-	}
-	return fuse.ReadResultData(joined), fuse.OK
+	return fuse.ReadResultData(buffer[:n]), fuse.OK
 }
 
 func (f *fileSystem) Release(_ <-chan struct{}, in *fuse.ReleaseIn) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
@@ -11,6 +12,8 @@ import (
 
 // blockSlots is how many cells are spelled before they are joined. They fit the processor's first cache.
 const blockSlots = 512
+
+var rooms = sync.Pool{New: func() any { return new([]slot) }}
 
 // Writer spells the rows of one view, for one goroutine.
 type Writer struct {
@@ -75,11 +78,13 @@ func (w *Writer) Append(ctx context.Context, dst []byte, vectors []decode.Vector
 		return nil, 0, err
 	}
 	blockRows := max(blockSlots/len(w.columns), 1)
-	if w.columns[0].room == nil {
-		room := make([]slot, blockRows*len(w.columns))
-		for i := range w.columns {
-			w.columns[i].room = room[i*blockRows:]
-		}
+	room := rooms.Get().(*[]slot)
+	defer rooms.Put(room)
+	if len(*room) < blockRows*len(w.columns) {
+		*room = make([]slot, max(blockSlots, len(w.columns)))
+	}
+	for i := range w.columns {
+		w.columns[i].room = (*room)[i*blockRows:]
 	}
 	for written < rows && len(dst) < limit {
 		block := min(blockRows, rows-written)

@@ -58,8 +58,8 @@ type content interface {
 
 // Handle is an open file. It is safe for concurrent use.
 type Handle interface {
-	// Pieces returns the length bytes at an offset, or fewer only at the end. They must not be modified.
-	Pieces(ctx context.Context, offset int64, length int) ([][]byte, error)
+	// ReadAt fills p from an offset. It is short only at the end, which is no error.
+	ReadAt(ctx context.Context, p []byte, offset int64) (int, error)
 	// Size is [Entry.Size] for the version that is open.
 	Size(ctx context.Context, exact bool) (size int64, isExact bool, err error)
 	// Streaming reports whether the file was opened without its size being known.

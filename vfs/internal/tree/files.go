@@ -50,13 +50,12 @@ func (e *Entry) AsOpen(h Handle) (entry *Entry, changed time.Time) {
 	return e, e.ModTime
 }
 
-func (h passThroughHandle) Pieces(_ context.Context, offset int64, length int) ([][]byte, error) {
-	data := make([]byte, length)
-	n, err := h.file.ReadAt(data, offset)
+func (h passThroughHandle) ReadAt(_ context.Context, p []byte, offset int64) (int, error) {
+	n, err := h.file.ReadAt(p, offset)
 	if errors.Is(err, io.EOF) {
 		err = nil
 	}
-	return [][]byte{data[:n]}, err
+	return n, err
 }
 
 // Text is a small file held whole.
@@ -74,10 +73,9 @@ func (t Text) Streaming() bool { return false }
 // Close implements Handle.
 func (t Text) Close() {}
 
-// Pieces implements Handle.
-func (t Text) Pieces(_ context.Context, offset int64, length int) ([][]byte, error) {
-	rest := t[min(offset, int64(len(t))):]
-	return [][]byte{rest[:min(length, len(rest))]}, nil
+// ReadAt implements Handle.
+func (t Text) ReadAt(_ context.Context, p []byte, offset int64) (int, error) {
+	return copy(p, t[min(offset, int64(len(t))):]), nil
 }
 
 // viewFile is a view whose failures reach its table's _error.txt.
@@ -115,7 +113,7 @@ func (h viewHandle) Size(ctx context.Context, exact bool) (int64, bool, error) {
 	return h.size(ctx, exact)
 }
 
-func (h viewHandle) Pieces(ctx context.Context, offset int64, length int) ([][]byte, error) {
-	pieces, err := h.reader.Pieces(ctx, offset, length)
-	return pieces, h.problems.note(err)
+func (h viewHandle) ReadAt(ctx context.Context, p []byte, offset int64) (int, error) {
+	n, err := h.reader.ReadAt(ctx, p, offset)
+	return n, h.problems.note(err)
 }

@@ -109,9 +109,9 @@ func (f *fakeTree) read(path string) (string, error) {
 	defer handle.Close()
 	var text []byte
 	for len(text) < 4<<20 {
-		pieces, err := handle.Pieces(ctx, int64(len(text)), 64<<10)
-		more := slices.Concat(pieces...)
-		if len(more) == 0 {
+		more := make([]byte, 64<<10)
+		n, err := handle.ReadAt(ctx, more, int64(len(text)))
+		if more = more[:n]; n == 0 {
 			return string(text), err
 		}
 		text = append(text, more...)

@@ -50,7 +50,7 @@ func NewEngine(life context.Context, config Config) *Engine {
 	return &Engine{
 		Config: config, life: life, cores: cores,
 		demanded: make(slots, 8+min(cores, 16)), background: make(slots, cores),
-		workspaces: sync.Pool{New: func() any { return new(workspace) }},
+		workspaces: sync.Pool{New: func() any { return &workspace{text: make([]byte, 0, chunkBytes/2)} }},
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/vfs/internal/render"
 	"github.com/fmtfs/fmtfs/vfs/internal/task"
 )
@@ -12,6 +13,12 @@ import (
 // unattendedFor is how long a pass goes on with nobody waiting. An interrupted
 // caller that retries finds it running; one that was killed stops it.
 const unattendedFor = 500 * time.Millisecond
+
+// A pass is judged by its first probeStripes stripes: gzip takes over slowCell for a cell, and snappy under.
+const (
+	probeStripes = 32
+	slowCell     = 25 * time.Nanosecond
+)
 
 // pass is a measuring run in progress. Its fields are guarded by Rows.mu.
 type pass struct {
@@ -103,13 +110,8 @@ func (r *Rows) measureStripes(p *pass, target *View) error {
 	}
 	queue, width := engine.demanded, 1
 	if e.cells > smallCells {
-		room := r.workingSet()
-		// Reading follows measuring, so blocks that fit are worth keeping until then.
-		if blocks := e.cells * 9; blocks > 0 && blocks <= engine.Cache.Budget()/2 {
-			room += blocks
-		}
 		var end func()
-		ctx, end = engine.Cache.BeginScan(ctx, room)
+		ctx, end = engine.Cache.BeginScan(ctx, r.workingSet())
 		defer end()
 		queue, width = engine.background, 2*engine.cores
 	}
@@ -117,9 +119,15 @@ func (r *Rows) measureStripes(p *pass, target *View) error {
 	next := target.frontier().Row / stripeRows * stripeRows
 	r.mu.Unlock()
 	var window []*task.Future[stripeSpans]
-	for {
+	fits, began := e.cells <= engine.Cache.Budget()/2/8, time.Now()
+	for stripes := 0; ; stripes++ {
+		// Reading follows measuring. Blocks are worth keeping until then if they are
+		// slower to decode again than fresh memory is to come by.
+		if fits && stripes == probeStripes && time.Since(began)*time.Duration(engine.cores) > probeStripes*stripeCells*slowCell {
+			ctx = cache.Keep(ctx)
+		}
 		for ; len(window) < width; next += stripeRows {
-			first := next
+			ctx, first := ctx, next
 			window = append(window, task.Start(func() (stripeSpans, error) {
 				return withSlot(ctx, queue, func() (stripeSpans, error) { return r.measureStripe(ctx, target, first, stripeRows) })
 			}))
@@ -163,11 +171,11 @@ func (r *Rows) measureStripe(ctx context.Context, target *View, first, stripeRow
 		cuts = &spans.json
 	}
 	for row := first; row < first+stripeRows; {
-		c, err := target.chunk(ctx, row, stripeRows)
+		c, err := target.prepare(ctx, row, stripeRows)
 		if err != nil {
 			return spans, err
 		}
-		if *cuts, row = append(*cuts, c.span), row+c.rows; c.last {
+		if *cuts, row = append(*cuts, c), row+c.rows; c.last {
 			break
 		}
 	}

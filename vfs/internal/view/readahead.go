@@ -93,7 +93,7 @@ func (a *readAhead) work(s *scan, stripeRows int64) {
 			if !due {
 				return false, nil
 			}
-			c, err := a.view.chunk(s.ahead, stripe*stripeRows, stripeRows)
+			c, err := a.view.prepare(s.ahead, stripe*stripeRows, stripeRows)
 			if err == nil && c.last {
 				a.exhaust(s)
 			}

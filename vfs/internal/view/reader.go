@@ -43,74 +43,64 @@ func (v *View) Open(ctx context.Context, exact bool) (*Reader, error) {
 // Close stops reading ahead.
 func (r *Reader) Close() { r.ahead.stop() }
 
-// Pieces returns the length bytes at an offset, or fewer only at the end of the
-// view. The pieces are shared with the cache, and must not be modified.
-func (r *Reader) Pieces(ctx context.Context, offset int64, length int) ([][]byte, error) {
+// ReadAt fills p from an offset. It is short only at the end of the view, which is no error.
+func (r *Reader) ReadAt(ctx context.Context, p []byte, offset int64) (n int, err error) {
 	v := r.view
-	work := r.ahead.observe(offset, length)
-	var pieces [][]byte
-	at, end := offset, offset+int64(length)
-	for at < end {
-		piece, err := r.pieceAt(ctx, work, at)
-		if err != nil {
-			return nil, v.rows.explain(err)
+	work := r.ahead.observe(offset, len(p))
+	for ended := false; n < len(p) && !ended; {
+		var copied int
+		if copied, ended, err = r.step(ctx, work, p[n:], offset+int64(n)); err != nil {
+			return 0, v.rows.explain(err)
 		}
-		if len(piece) == 0 {
-			break
-		}
-		piece = piece[:min(int64(len(piece)), end-at)]
-		pieces, at = append(pieces, piece), at+int64(len(piece))
+		n += copied
 	}
 	if !r.Streaming {
-		return pieces, nil
+		return n, nil
 	}
-	if pieces == nil && length > 0 {
+	if n == 0 && len(p) > 0 {
 		if size, _ := v.Measured(); offset > size {
-			return nil, fmt.Errorf("%s: %w", v.rows.spec.Table, ErrPastEnd)
+			return 0, fmt.Errorf("%s: %w", v.rows.spec.Table, ErrPastEnd)
 		}
 	}
-	return pieces, v.checkPromise(at)
+	return n, v.checkPromise(offset + int64(n))
 }
 
-// pieceAt returns the text from an offset to the end of its chunk, or nothing at
-// the end of the view. ctx is the caller's, and work is what rendering runs under.
-func (r *Reader) pieceAt(ctx, work context.Context, offset int64) ([]byte, error) {
+// step copies text from an offset to the end of its chunk, or else measures towards
+// the offset. ctx is the caller's, and work is what rendering runs under.
+func (r *Reader) step(ctx, work context.Context, p []byte, offset int64) (copied int, ended bool, err error) {
 	v := r.view
 	if header := v.frame.Header; offset < int64(len(header)) {
-		return header[offset:], nil
+		return copy(p, header[offset:]), false, nil
 	}
-	for {
-		from, to, found, complete := v.locate(offset)
-		switch {
-		case !found && complete:
-			return v.frame.Footer[min(offset-from.Offset, int64(len(v.frame.Footer))):], nil
-		case !found && offset-from.Offset > nearBytes:
-			if _, measured := v.Measured(); !measured {
-				if err := v.measurePast(ctx, offset); err != nil {
-					return nil, err
-				}
-			}
-			continue
+	from, to, found, complete := v.locate(offset)
+	within := offset - from.Offset
+	switch {
+	case !found && complete:
+		return copy(p, v.frame.Footer[min(within, int64(len(v.frame.Footer))):]), true, nil
+	case !found && within > nearBytes:
+		if _, measured := v.Measured(); !measured {
+			err = v.measurePast(ctx, offset)
 		}
-		c, err := r.demand(ctx, work, from.Row)
-		if err != nil {
-			return nil, err
-		}
-		if found && (c.rows != to.Row-from.Row || c.bytes != to.Offset-from.Offset) {
-			return nil, v.disown(from.Row)
-		}
-		if !found {
-			v.rows.mu.Lock()
-			v.record(c.span)
-			v.rows.mu.Unlock()
-			if c.last {
-				v.saveIfWorthwhile()
-			}
-		}
-		if offset-from.Offset < c.bytes {
-			return c.text[offset-from.Offset:], nil
+		return 0, false, err
+	}
+	work, done := v.rows.engine.Cache.Borrow(work)
+	defer done()
+	c, err := r.demand(ctx, work, from.Row)
+	if err != nil {
+		return 0, false, err
+	}
+	if found && (c.rows != to.Row-from.Row || c.bytes != to.Offset-from.Offset) {
+		return 0, false, v.disown(from.Row)
+	}
+	if !found {
+		v.rows.mu.Lock()
+		v.record(c.span)
+		v.rows.mu.Unlock()
+		if c.last {
+			v.saveIfWorthwhile()
 		}
 	}
+	return copy(p, c.text[min(within, c.bytes):]), false, nil
 }
 
 // demand returns a chunk that the caller is waiting for.

@@ -101,6 +101,8 @@ func (r *Rows) Afresh() *Rows {
 // eachBatch reads rows first up to end, and calls use with each batch until it
 // returns false. It reports whether it met the end of the rows.
 func (r *Rows) eachBatch(ctx context.Context, w *workspace, first, end int64, use func(rows int) (bool, error)) (ended bool, err error) {
+	ctx, done := r.engine.Cache.Borrow(ctx) // vectors hold copies of what blocks do
+	defer done()
 	limit := batchRows
 	w.backwards = first/(end-first)%2 == 1
 	for row := first; row < min(end, r.spec.End); {

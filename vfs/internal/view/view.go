@@ -1,7 +1,6 @@
 package view
 
 import (
-	"bytes"
 	"context"
 	"fmt"
 	"sort"
@@ -40,6 +39,9 @@ type chunk struct {
 	span
 	text []byte
 }
+
+// Buffer implements [cache.Recyclable].
+func (c *chunk) Buffer() []byte { return c.text }
 
 func (r *Rows) newView(syntax render.Syntax, labels []string) *View {
 	frame := r.engine.Style.Frame(syntax, labels)
@@ -83,6 +85,17 @@ func (v *View) locate(offset int64) (from, to store.Mark, found, complete bool) 
 
 func (v *View) chunkKey(first int64) cache.Key { return cache.Key{Owner: v.owner, Index: first} }
 
+// prepare gets the chunk that starts at a row into the cache, and returns its measurement.
+func (v *View) prepare(ctx context.Context, first, stripeRows int64) (span, error) {
+	ctx, done := v.rows.engine.Cache.Borrow(ctx)
+	defer done()
+	c, err := v.chunk(ctx, first, stripeRows)
+	if err != nil {
+		return span{}, err
+	}
+	return c.span, nil
+}
+
 // chunk returns the chunk that starts at a row, through the cache. The caller holds a slot.
 func (v *View) chunk(ctx context.Context, first, stripeRows int64) (*chunk, error) {
 	return cache.Get(ctx, v.rows.engine.Cache, v.chunkKey(first), func(ctx context.Context) (*chunk, int64, error) {
@@ -112,7 +125,7 @@ func (v *View) render(ctx context.Context, first, end int64) (*chunk, error) {
 	}
 	c.text = w.text[v.skipped(c.span):]
 	if cap(w.text) <= chunkBytes { // otherwise the workspace is not kept, and its text can be
-		c.text = bytes.Clone(c.text)
+		c.text = append(engine.Cache.Buffer(len(c.text))[:0], c.text...)
 	}
 	c.bytes = int64(len(c.text))
 	engine.ChunksRendered.Add(1)

@@ -126,8 +126,9 @@ func open(t *testing.T, v *View) *Reader {
 }
 
 func read(ctx context.Context, r *Reader, offset int64, length int) (string, error) {
-	pieces, err := r.Pieces(ctx, offset, length)
-	return string(bytes.Join(pieces, nil)), err
+	text := make([]byte, length)
+	n, err := r.ReadAt(ctx, text, offset)
+	return string(text[:n]), err
 }
 
 func readAll(ctx context.Context, r *Reader) (string, error) {

@@ -82,7 +82,7 @@ func Open(host *source.Host, file *source.File, head []byte) (*Container, error)
 	if stated := int64At(b[:], 16); stated != c.trailer {
 		return nil, incomplete(file, "the trailer at offset %d gives its own offset as %d", c.trailer, stated)
 	}
-	c.Blocks = source.Blocks{File: file, Purpose: "kxzipped", Size: int64At(b[:], 8), BlockSize: int64At(b[:], 24), Load: c.load}
+	c.Blocks = source.Blocks{File: file, Purpose: "kxzipped", Size: int64At(b[:], 8), BlockSize: int64At(b[:], 24), Load: c.load, Recycle: true}
 	c.Algorithm, c.first = Algorithm(b[4]), entryAt(b[trailerBytes:], MagicBytes)
 	if err := c.checkSizes(); err != nil {
 		return nil, err
@@ -163,7 +163,7 @@ func (c *Container) load(ctx context.Context, i int64) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	block := make([]byte, c.blockLength(i))
+	block := c.host.Cache.Buffer(c.blockLength(i))
 	if err := c.inflate(i, table[i], block); err != nil {
 		return nil, err
 	}
