@@ -3,6 +3,7 @@ package main
 import (
 	"os"
 	"os/signal"
+	"runtime"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -68,6 +69,7 @@ func serve(src, dir string, options mount.Options, logFile string, parent *paren
 	if err != nil {
 		return err
 	}
+	makeRoomForKernelReaders()
 	if parent != nil {
 		if err := parent.release(); err != nil {
 			_ = server.Unmount() // the first error is the one to report
@@ -84,6 +86,15 @@ func serve(src, dir string, options mount.Options, logFile string, parent *paren
 		return nil
 	case <-signals:
 		return server.Unmount()
+	}
+}
+
+// makeRoomForKernelReaders adds a Go processor for each goroutine that waits on the
+// FUSE device. Each holds one while it waits, idling a core for up to a millisecond
+// at a time. It comes after mounting, when workers and those readers have been counted.
+func makeRoomForKernelReaders() {
+	if cores := runtime.GOMAXPROCS(0); os.Getenv("GOMAXPROCS") == "" {
+		runtime.GOMAXPROCS(cores + min(max(cores, 2), 16) + 2)
 	}
 }
 

@@ -7,6 +7,7 @@ package rowscan
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"sort"
 	"sync"
@@ -59,6 +60,8 @@ type Scanner[Mark any] struct {
 type start[Mark any] struct {
 	row  int64
 	mark Mark
+	// fault is why the batch cannot be decoded, kept so that each column need not find out again.
+	fault error
 }
 
 var scanners atomic.Int64
@@ -83,8 +86,8 @@ func (s *Scanner[Mark]) find(ctx context.Context, row int64) (*Batch, int64, err
 		i := sort.Search(len(s.starts), func(i int) bool { return s.starts[i].row > row }) - 1
 		from, pastEnd := s.starts[i], s.ended && i == len(s.starts)-1
 		s.mu.Unlock()
-		if pastEnd {
-			return nil, 0, nil
+		if pastEnd || from.fault != nil {
+			return nil, 0, from.fault
 		}
 		batch, err := cache.Get(ctx, s.cache, cache.Key{Owner: s.owner, Index: int64(i)},
 			func(ctx context.Context) (*Batch, int64, error) { return s.decode(ctx, i, from) })
@@ -98,6 +101,11 @@ func (s *Scanner[Mark]) find(ctx context.Context, row int64) (*Batch, int64, err
 func (s *Scanner[Mark]) decode(ctx context.Context, i int, from start[Mark]) (*Batch, int64, error) {
 	batch := &Batch{Columns: make([]decode.Vector, s.columns)}
 	next, more, err := s.fill(ctx, from.mark, batch)
+	if errors.Is(err, decode.ErrDamaged) || errors.Is(err, decode.ErrLimit) {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.starts[i].fault = err
+	}
 	if err != nil {
 		return nil, 0, err
 	}

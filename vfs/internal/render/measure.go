@@ -71,16 +71,13 @@ func (c *column) countRun(first, end int) (rows, bytes int) {
 			bytes += intLength(n)
 		}
 	case decode.Float64:
-		for i, f := range v.Floats[first:end] {
-			if price, ok := asPrice(f); ok {
-				whole, fraction := priceLengths(eightDigits(price))
-				bytes += whole + fraction
-			} else if finite(f) {
-				c.scratch = appendFloat64(c.scratch[:0], f)
-				bytes += len(c.scratch)
-			} else {
-				return i, bytes
+		for row := first; row < end; row++ {
+			prices, length := countPrices(v.Floats[row:end])
+			if row, bytes = row+prices, bytes+length; row == end || !finite(v.Floats[row]) {
+				return row - first, bytes
 			}
+			c.scratch = appendFloat64(c.scratch[:0], v.Floats[row])
+			bytes += len(c.scratch)
 		}
 	case decode.Timestamp:
 		if i := slices.IndexFunc(v.Ints[first:end], infinite); i >= 0 {
@@ -91,6 +88,19 @@ func (c *column) countRun(first, end int) (rows, bytes int) {
 		return 0, 0
 	}
 	return end - first, bytes
+}
+
+// countPrices counts values up to the first that is no price.
+func countPrices(values []float64) (rows, bytes int) {
+	for i, f := range values {
+		price, ok := asPrice(f)
+		if !ok {
+			return i, bytes
+		}
+		whole, fraction := splitPrice(price)
+		bytes += int(priceLengths[whole]&7 + priceLengths[fraction]>>4)
+	}
+	return len(values), bytes
 }
 
 func (c *column) countCells(rows int) (bytes int) {

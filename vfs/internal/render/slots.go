@@ -78,24 +78,47 @@ func asPrice(f float64) (tenThousandths uint64, ok bool) {
 	return uint64(scaled), uint64(scaled-1) < 1e8-1 && float64(scaled)/1e4 == f
 }
 
-// priceLengths counts the digits before the point, and the point and digits after it.
-func priceLengths(digits uint64) (whole, fraction int) {
-	return 4 - bits.TrailingZeros64(digits|1<<24)>>3, fractionLength(digits >> 32 << 8)
+// priceLengths holds, for each n < 10^4, its length as a whole number in the low
+// four bits, and in the high four the length of the point and digits that it makes as a fraction.
+var priceLengths = func() (table [len(fourDigits)]uint8) {
+	for n := range uint64(1e4) {
+		table[n] = uint8(uintLength(n) | fractionLength(uint64(fourDigits[n])<<8)<<4)
+	}
+	return table
+}()
+
+func splitPrice(tenThousandths uint64) (whole, fraction uint64) {
+	const mask = uint64(len(fourDigits) - 1)
+	whole = tenThousandths * 109951163 >> 40
+	return whole & mask, (tenThousandths - whole*1e4) & mask
 }
 
 func fillFloats(slots []slot, values []float64) {
-	for i, f := range values[:len(slots)] {
-		s := &slots[i]
-		if price, ok := asPrice(f); ok {
-			digits := eightDigits(price)
-			whole, fraction := priceLengths(digits)
-			binary.LittleEndian.PutUint32(s[:], uint32(digits|asciiZeros)>>((32-8*whole)&31))
-			binary.LittleEndian.PutUint64(s[whole&7:], (digits|asciiZeros)>>32<<8|'.')
-			s[lengthAt] = byte(whole + fraction)
-		} else if s[lengthAt] = unspelled; math.Abs(f) <= math.MaxFloat64 {
-			s[lengthAt] = byte(len(appendFloat64(s[:0], f)))
+	for i := 0; i < len(slots); i++ {
+		if i += fillPrices(slots[i:], values[i:]); i < len(slots) {
+			s := &slots[i]
+			if s[lengthAt] = unspelled; finite(values[i]) {
+				s[lengthAt] = byte(len(appendFloat64(s[:0], values[i])))
+			}
 		}
 	}
+}
+
+// fillPrices returns how many values it filled in before one that is no price.
+func fillPrices(slots []slot, values []float64) int {
+	for i, f := range values[:len(slots)] {
+		price, ok := asPrice(f)
+		if !ok {
+			return i
+		}
+		whole, fraction := splitPrice(price)
+		s, point := &slots[i], priceLengths[whole]&7
+		binary.LittleEndian.PutUint32(s[:], bits.RotateLeft32(fourDigits[whole]|0x30303030, 8*int(point)))
+		s[point] = '.'
+		binary.LittleEndian.PutUint32(s[point+1:point+5], fourDigits[fraction]|0x30303030)
+		s[lengthAt] = point + priceLengths[fraction]>>4
+	}
+	return len(slots)
 }
 
 func (c *column) fillTimestamps(slots []slot, values []int64) {
@@ -162,23 +185,33 @@ func copySlot(to, from *slot) {
 	*(*[16]byte)(to[16:]) = *(*[16]byte)(from[16:])
 }
 
-// joinSpelled makes lines of the slots of rows from row up to end, stopping at one with an unspelled cell.
-// text has room for them. It calls nothing, so that its state stays in registers.
-func joinSpelled(text []byte, at int, columns []column, closing *separator, row, end int) (textEnd, rowEnd int) {
+// joinSpelled makes lines of the slots of rows from row up to end, stopping at one with an unspelled
+// cell. text has room for them. It calls nothing, so that its state stays in registers.
+func joinSpelled(text []byte, at int, lanes []lane, closing *separator, row, end int) (textEnd, rowEnd int) {
+	last := len(text) - 64
 	for ; row < end; row++ {
 		lineStart := at
-		for i := range columns {
-			c := &columns[i]
-			s, window, before := &c.room[row], (*[64]byte)(text[at:at+64]), len(c.before.text)&31
-			if s[lengthAt] == unspelled {
+		for i := range lanes {
+			l := &lanes[i]
+			s := &l.slots[row&(blockSlots-1)]
+			length := int(s[lengthAt])
+			if length == unspelled || uint(at) > uint(last) {
 				return lineStart, row
 			}
-			*(*[16]byte)(window[:]) = c.before.head
+			window, before := (*[64]byte)(text[at:at+64:at+64]), l.beforeLength&31
+			*(*[16]byte)(window[:]) = l.before
 			copySlot((*slot)(window[before:]), s)
-			at += before + int(s[lengthAt])
+			at += before + length
 		}
-		*(*[2]byte)(text[at : at+2]) = [2]byte(closing.head[:])
+		*(*[2]byte)(text[at : at+2 : at+2]) = [2]byte(closing.head[:])
 		at += len(closing.text)
 	}
 	return at, row
+}
+
+// lane is what joinSpelled needs of a column, laid out so that it needs no bounds checks.
+type lane struct {
+	before       [16]byte
+	beforeLength int
+	slots        *[blockSlots]slot
 }

@@ -13,6 +13,9 @@ import (
 // blockSlots is how many cells are spelled before they are joined. They fit the processor's first cache.
 const blockSlots = 512
 
+// Margin is about how much room Append wants beyond what it will write.
+const Margin = (blockSlots + 128) * len(slot{})
+
 var rooms = sync.Pool{New: func() any { return new([]slot) }}
 
 // Writer spells the rows of one view, for one goroutine.
@@ -21,6 +24,7 @@ type Writer struct {
 	// shared holds spelled symbols. All its writers have the same Style.
 	shared  *cache.Cache
 	columns []column
+	lanes   []lane
 	closing separator
 	// slotsSuffice means that every column has a short separator and a kind that is spelled into slots.
 	slotsSuffice bool
@@ -80,11 +84,14 @@ func (w *Writer) Append(ctx context.Context, dst []byte, vectors []decode.Vector
 	blockRows := max(blockSlots/len(w.columns), 1)
 	room := rooms.Get().(*[]slot)
 	defer rooms.Put(room)
-	if len(*room) < blockRows*len(w.columns) {
-		*room = make([]slot, max(blockSlots, len(w.columns)))
+	if need := max(blockSlots, len(w.columns)) + blockSlots; len(*room) < need {
+		*room = make([]slot, need)
 	}
+	w.lanes = w.lanes[:0]
 	for i := range w.columns {
-		w.columns[i].room = (*room)[i*blockRows:]
+		c := &w.columns[i]
+		c.room = (*room)[i*blockRows:]
+		w.lanes = append(w.lanes, lane{before: c.before.head, beforeLength: len(c.before.text), slots: (*[blockSlots]slot)(c.room)})
 	}
 	for written < rows && len(dst) < limit {
 		block := min(blockRows, rows-written)
@@ -106,7 +113,7 @@ func (w *Writer) join(dst []byte, first, rows, limit int) (out []byte, joined in
 		if room := (rows - joined) * widestLine; w.slotsSuffice && len(dst)+room < limit {
 			dst = slices.Grow(dst, room+2*len(slot{}))
 			var end int
-			end, joined = joinSpelled(dst[:cap(dst)], len(dst), w.columns, &w.closing, joined, rows)
+			end, joined = joinSpelled(dst[:cap(dst)], len(dst), w.lanes, &w.closing, joined, rows)
 			if dst = dst[:end]; joined == rows {
 				break
 			}

@@ -17,9 +17,6 @@ import (
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
-// maxRepeatedLimits is how many columns in a row may meet a known limit before a check leaves the table.
-const maxRepeatedLimits = 3
-
 // Problem is something that could not be read, and the path in the tree where that shows.
 type Problem struct {
 	Path string
@@ -40,16 +37,8 @@ func (t *Tree) Check(ctx context.Context, progress func(done, total int)) (Repor
 			return nil
 		}
 		// The first damage ended that pass, and may have hidden more.
-		// Reaching a limit is costly, and where rows are stored whole every column reaches the same one.
-		repeats := 0
 		for _, c := range table.columns {
-			known := len(table.problems.all())
-			_, _, err := viewFile{c.rows().Afresh().CSV, table.problems}.size(ctx, true)
-			if c.Err != nil || !errors.Is(err, decode.ErrLimit) || len(table.problems.all()) > known {
-				repeats = 0
-			} else if repeats++; repeats == maxRepeatedLimits {
-				break
-			}
+			_, _, _ = viewFile{c.rows().Afresh().CSV, table.problems}.size(ctx, true)
 		}
 		return nil
 	})

@@ -50,7 +50,7 @@ func NewEngine(life context.Context, config Config) *Engine {
 	return &Engine{
 		Config: config, life: life, cores: cores,
 		demanded: make(slots, 8+min(cores, 16)), background: make(slots, cores),
-		workspaces: sync.Pool{New: func() any { return &workspace{text: make([]byte, 0, chunkBytes/2)} }},
+		workspaces: sync.Pool{New: func() any { return new(workspace) }},
 	}
 }
 
@@ -69,7 +69,6 @@ func withSlot[T any](ctx context.Context, s slots, work func() (T, error)) (valu
 // workspace is the memory for working on one chunk, reused so that it stays in the processor's cache.
 type workspace struct {
 	vectors []decode.Vector
-	text    []byte
 	// Neighbouring stripes need the same blocks at the same moment. Every other one
 	// takes the columns backwards, so that each decodes some instead of one waiting.
 	backwards bool
@@ -85,7 +84,7 @@ func (e *Engine) takeWorkspace(columns int) *workspace {
 }
 
 func (e *Engine) returnWorkspace(w *workspace) {
-	held := cap(w.text)
+	held := 0
 	for i := range w.vectors {
 		v := &w.vectors[i]
 		held += cap(v.Bytes) + 16*cap(v.Nodes)

@@ -14,10 +14,10 @@ import (
 // caller that retries finds it running; one that was killed stops it.
 const unattendedFor = 500 * time.Millisecond
 
-// A pass is judged by its first probeStripes stripes: gzip takes over slowCell for a cell, and snappy under.
+// A pass is judged by its first probeRuns runs: formats that store whole rows take over slowCell for a cell.
 const (
-	probeStripes = 32
-	slowCell     = 25 * time.Nanosecond
+	probeRuns = 3
+	slowCell  = 60 * time.Nanosecond
 )
 
 // pass is a measuring run in progress. Its fields are guarded by Rows.mu.
@@ -30,8 +30,11 @@ type pass struct {
 	err      error
 }
 
-// stripeSpans holds a stripe's chunks in each view that it could be measured for.
-type stripeSpans struct{ csv, json []span }
+// measured holds the chunks of a run of stripes, in each view that they could be measured for.
+type measured struct {
+	csv, json []span
+	slow      bool
+}
 
 // Measure returns the view's true size, reading all its rows if need be.
 func (v *View) Measure(ctx context.Context) (int64, error) {
@@ -118,30 +121,32 @@ func (r *Rows) measureStripes(p *pass, target *View) error {
 	r.mu.Lock()
 	next := target.frontier().Row / stripeRows * stripeRows
 	r.mu.Unlock()
-	var window []*task.Future[stripeSpans]
-	fits, began := e.cells <= engine.Cache.Budget()/2/8, time.Now()
-	for stripes := 0; ; stripes++ {
+	var window []*task.Future[measured]
+	fits := e.cells <= engine.Cache.Budget()/2/8
+	for runs, slow := 0, 0; ; runs++ {
 		// Reading follows measuring. Blocks are worth keeping until then if they are
 		// slower to decode again than fresh memory is to come by.
-		if fits && stripes == probeStripes && time.Since(began)*time.Duration(engine.cores) > probeStripes*stripeCells*slowCell {
+		if fits && runs == probeRuns && slow == probeRuns {
 			ctx = cache.Keep(ctx)
 		}
-		for ; len(window) < width; next += stripeRows {
+		for ; len(window) < width; next += runStripes * stripeRows {
 			ctx, first := ctx, next
-			window = append(window, task.Start(func() (stripeSpans, error) {
-				return withSlot(ctx, queue, func() (stripeSpans, error) { return r.measureStripe(ctx, target, first, stripeRows) })
+			window = append(window, task.Start(func() (measured, error) {
+				return withSlot(ctx, queue, func() (measured, error) { return r.measureRun(ctx, target, first, stripeRows) })
 			}))
 		}
-		spans, err := window[0].Wait(ctx)
-		if err != nil || !r.advance(p, target, spans) {
+		run, err := window[0].Wait(ctx)
+		if !r.advance(p, target, run) || err != nil {
 			return err
 		}
-		window = window[1:]
+		if window = window[1:]; run.slow {
+			slow++
+		}
 	}
 }
 
-// advance records a stripe, and reports whether the pass should go on.
-func (r *Rows) advance(p *pass, target *View, spans stripeSpans) bool {
+// advance records a run, and reports whether the pass should go on.
+func (r *Rows) advance(p *pass, target *View, spans measured) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, s := range spans.csv {
@@ -157,29 +162,38 @@ func (r *Rows) advance(p *pass, target *View, spans stripeSpans) bool {
 	return !target.complete && (p.waiters > 0 || time.Since(p.attended) < unattendedFor)
 }
 
-func (r *Rows) measureStripe(ctx context.Context, target *View, first, stripeRows int64) (spans stripeSpans, err error) {
+// measureRun returns what it measured before any error too.
+func (r *Rows) measureRun(ctx context.Context, target *View, first, stripeRows int64) (run measured, err error) {
+	began := time.Now()
+	for stripe, last := int64(0), false; stripe < runStripes && !last && err == nil; stripe++ {
+		last, err = r.measureStripe(ctx, target, first+stripe*stripeRows, stripeRows, &run)
+	}
+	run.slow = time.Since(began) > runStripes*stripeCells*slowCell
+	return run, err
+}
+
+func (r *Rows) measureStripe(ctx context.Context, target *View, first, stripeRows int64, into *measured) (last bool, err error) {
 	csv, json, whole, err := r.count(ctx, first, first+stripeRows)
 	if err != nil {
-		return spans, err
+		return false, err
 	}
 	if whole {
-		return stripeSpans{csv: []span{csv}, json: []span{json}}, nil
+		into.csv, into.json = append(into.csv, csv), append(into.json, json)
+		return csv.last, nil
 	}
 	// Where a long stripe is cut shows only in spelling it.
-	cuts := &spans.csv
+	cuts := &into.csv
 	if target == r.JSON {
-		cuts = &spans.json
+		cuts = &into.json
 	}
-	for row := first; row < first+stripeRows; {
+	for row := first; row < first+stripeRows && !last; {
 		c, err := target.prepare(ctx, row, stripeRows)
 		if err != nil {
-			return spans, err
+			return false, err
 		}
-		if *cuts, row = append(*cuts, c), row+c.rows; c.last {
-			break
-		}
+		*cuts, row, last = append(*cuts, c), row+c.rows, c.last
 	}
-	return spans, nil
+	return last, nil
 }
 
 // count measures a stripe without spelling it, unless it proves too long to be one chunk.

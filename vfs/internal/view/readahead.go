@@ -11,6 +11,8 @@ const (
 	// A reader earns one stripe of read-ahead for each streakBytes it reads in a
 	// row, so head and scattered reads cause none.
 	streakBytes = 256 << 10
+	// aheadPerCore is the most stripes that a reader can earn for each core.
+	aheadPerCore = 6
 	// typicalChunkBytes shares the cache among many scans.
 	typicalChunkBytes = 512 << 10
 )
@@ -33,8 +35,10 @@ type scan struct {
 	end         func()
 	// Stripes from next up to horizon are yet to be started.
 	next, horizon int64
-	workers       int
-	exhausted     bool
+	// run is how many of them a worker takes at a time.
+	run       int64
+	workers   int
+	exhausted bool
 }
 
 // observe notes a read, and returns the context to render for it under.
@@ -77,8 +81,9 @@ func (a *readAhead) runFrom(row, stripeRows int64) {
 	share := engine.Cache.Budget() / 4 / typicalChunkBytes / max(engine.scans.Load(), 1)
 	following := row/stripeRows + 1
 	s.next = max(s.next, following)
-	s.horizon = max(s.horizon, following+min(a.streak/streakBytes, int64(4*engine.cores), share))
-	for s.workers < engine.cores && int64(s.workers) < s.horizon-s.next {
+	depth := min(a.streak/streakBytes, int64(aheadPerCore*engine.cores), share)
+	s.horizon, s.run = max(s.horizon, following+depth), max(min(depth/int64(engine.cores), runStripes), 1)
+	for s.workers < engine.cores && int64(s.workers)*s.run < s.horizon-s.next {
 		s.workers++
 		go a.work(s, stripeRows)
 	}
@@ -86,18 +91,18 @@ func (a *readAhead) runFrom(row, stripeRows int64) {
 
 func (a *readAhead) work(s *scan, stripeRows int64) {
 	for more := true; more; {
-		// The stripe is chosen once a slot is held, so that stripes start in order.
+		// Stripes are chosen once a slot is held, so that they start in order.
 		var err error
 		more, err = withSlot(s.ahead, a.view.rows.engine.background, func() (bool, error) {
-			stripe, due := a.take(s)
-			if !due {
-				return false, nil
+			first, end := a.take(s)
+			for stripe := first; stripe < end; stripe++ {
+				c, err := a.view.prepare(s.ahead, stripe*stripeRows, stripeRows)
+				if err != nil || c.last {
+					a.exhaust(s)
+					return false, err
+				}
 			}
-			c, err := a.view.prepare(s.ahead, stripe*stripeRows, stripeRows)
-			if err == nil && c.last {
-				a.exhaust(s)
-			}
-			return err == nil, err
+			return first < end, nil
 		})
 		if err != nil {
 			a.exhaust(s) // the reader meets the error for itself, if it gets that far
@@ -105,16 +110,16 @@ func (a *readAhead) work(s *scan, stripeRows int64) {
 	}
 }
 
-// take returns the next stripe to render. If none is due, the worker is retired.
-func (a *readAhead) take(s *scan) (stripe int64, due bool) {
+// take returns the next run of stripes to render. If none is due, the worker is retired.
+func (a *readAhead) take(s *scan) (first, end int64) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if s.exhausted || s.next >= s.horizon {
 		s.workers--
-		return 0, false
+		return 0, 0
 	}
-	s.next++
-	return s.next - 1, true
+	first, s.next = s.next, s.next+s.run
+	return first, s.next
 }
 
 func (a *readAhead) exhaust(s *scan) {

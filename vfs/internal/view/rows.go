@@ -24,6 +24,9 @@ const (
 	sampleRows = 64
 	// stripeCells makes a chunk a few hundred kilobytes.
 	stripeCells = 1 << 15
+	// A worker takes runStripes in a row where it can. They span a few blocks, so
+	// workers seldom wait for the same one, and threads are woken less often.
+	runStripes = 4
 )
 
 // Column is a table's column with the name it is shown under.
@@ -196,7 +199,7 @@ func (r *Rows) sampleCellsPerRow() (int64, error) {
 // workingSet is the room that a pass needs in the cache: a block or two of each
 // column, and the chunks rendered ahead of the reader.
 func (r *Rows) workingSet() int64 {
-	return int64(len(r.spec.Columns))*(2<<20) + int64(r.engine.cores)*(4<<20)
+	return int64(len(r.spec.Columns))*(3<<19) + int64(r.engine.cores)*aheadPerCore*(1<<20)
 }
 
 // explain names the table in an error that does not say where it happened.

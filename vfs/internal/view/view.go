@@ -3,7 +3,9 @@ package view
 import (
 	"context"
 	"fmt"
+	"slices"
 	"sort"
+	"sync/atomic"
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/vfs/internal/render"
@@ -20,6 +22,8 @@ type View struct {
 	syntax render.Syntax
 	frame  *render.Frame
 	owner  string // of its chunks in the cache
+	// typicalBytes is the length of a recent chunk.
+	typicalBytes atomic.Int64
 
 	// marks covers the rows measured so far, from the first on. Guarded by rows.mu, as is the rest.
 	marks    []store.Mark
@@ -113,19 +117,24 @@ func (v *View) render(ctx context.Context, first, end int64) (*chunk, error) {
 	defer engine.returnWorkspace(w)
 	writer := v.frame.NewWriter(engine.Cache)
 	c := &chunk{span: span{first: first}}
-	w.text = w.text[:0]
+	// Chunks are much alike in length. The margin is what the writer reserves ahead of itself.
+	typical := int(v.typicalBytes.Load())
+	text := engine.Cache.Buffer(typical + typical/64 + min(typical, render.Margin))[:0]
 	var err error
 	c.last, err = v.rows.eachBatch(ctx, w, first, end, func(rows int) (more bool, err error) {
-		w.text, rows, err = writer.Append(ctx, w.text, w.vectors, rows, chunkBytes)
+		text, rows, err = writer.Append(ctx, text, w.vectors, rows, chunkBytes)
 		c.rows += int64(rows)
-		return len(w.text) < chunkBytes, err
+		return len(text) < chunkBytes, err
 	})
 	if err != nil {
 		return nil, err
 	}
-	c.text = w.text[v.skipped(c.span):]
-	if cap(w.text) <= chunkBytes { // otherwise the workspace is not kept, and its text can be
-		c.text = append(engine.Cache.Buffer(len(c.text))[:0], c.text...)
+	c.text = slices.Delete(text, 0, v.skipped(c.span))
+	if cap(text) > len(text)+len(text)/2 { // the cache would be charged for all of it
+		c.text = slices.Clone(c.text)
+	}
+	if !c.last {
+		v.typicalBytes.Store(min(int64(len(text)), chunkBytes))
 	}
 	c.bytes = int64(len(c.text))
 	engine.ChunksRendered.Add(1)
