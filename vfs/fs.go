@@ -48,10 +48,16 @@ func (f *FS) Close() error {
 
 // Open implements [fs.FS].
 func (f *FS) Open(name string) (fs.File, error) {
-	ctx := context.Background()
+	ctx, checked := context.Background(), false
 	return withEntry(ctx, f, "open", name, func(entry *tree.Entry) (fs.File, error) {
 		if entry.Mode.IsDir() {
 			return &directory{fsys: f, path: name, entry: entry}, nil
+		}
+		// Here a change that has just happened can still be met by looking again.
+		if !checked {
+			if checked = true; !entry.Readable() {
+				return nil, decode.ErrChanged
+			}
 		}
 		handle, err := entry.Open(ctx, false)
 		if err != nil {

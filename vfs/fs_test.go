@@ -232,3 +232,11 @@ func TestConcurrentScansThroughASmallCacheAgree(t *testing.T) {
 		readers.Wait()
 	}
 }
+
+func TestOpeningJustAfterARewriteGivesTheNewVersion(t *testing.T) {
+	path := colm(t, colmtest.Int32s("a", 1))
+	fsys := open(t, path, vfs.Options{})
+	wantFile(t, fsys, "a.csv", "a\n1\n")
+	check(colmtest.Write(path, colmtest.Int32s("a", 2)))
+	wantFile(t, fsys, "a.csv", "a\n2\n")
+}
