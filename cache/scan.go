@@ -5,6 +5,9 @@ import (
 	"sync"
 )
 
+// minScanRoom is what the last scan leaves behind for the next reader of the same place.
+const minScanRoom = 4 << 20
+
 type scanKey struct{}
 
 // BeginScan declares a front-to-back pass that needs about workingSet bytes at a
@@ -29,5 +32,5 @@ func (c *Cache) addScanRoom(bytes int64) {
 
 // scanLimit always leaves a quarter of the budget to other readers.
 func (c *Cache) scanLimit() int64 {
-	return min(max(c.scanRoom, c.budget/16), c.budget/4*3)
+	return min(max(c.scanRoom, min(c.budget/16, minScanRoom)), c.budget/4*3)
 }

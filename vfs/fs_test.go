@@ -14,6 +14,7 @@ import (
 	"sync"
 	"testing"
 	"testing/fstest"
+	"time"
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/colmtest"
@@ -239,4 +240,20 @@ func TestOpeningJustAfterARewriteGivesTheNewVersion(t *testing.T) {
 	wantFile(t, fsys, "a.csv", "a\n1\n")
 	check(colmtest.Write(path, colmtest.Int32s("a", 2)))
 	wantFile(t, fsys, "a.csv", "a\n2\n")
+}
+
+func TestASlowReaderHasEachRowDecodedOnce(t *testing.T) {
+	const rows = 1_000_000
+	fsys := open(t, largeTable(t, rows), vfs.Options{})
+	file := must(fsys.Open("t/_table.jsonl"))
+	defer file.Close()
+	measuring := fsys.Stats().RowsDecoded
+	for buffer := make([]byte, 128<<10); ; time.Sleep(time.Millisecond) {
+		if _, err := file.Read(buffer); err != nil {
+			break
+		}
+	}
+	if got := fsys.Stats().RowsDecoded - measuring; got != rows {
+		t.Errorf("decoded %d rows, want %d: read-ahead was evicted before it was read", got, rows)
+	}
 }

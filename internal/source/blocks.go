@@ -2,6 +2,7 @@ package source
 
 import (
 	"context"
+	"sync/atomic"
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
@@ -20,6 +21,17 @@ type Blocks struct {
 	// Recycle lets evicted blocks be reused, for a Load that takes them from [cache.Cache.Buffer].
 	// No part of a block may then be kept beyond the call that its context was given to.
 	Recycle bool
+
+	key atomic.Pointer[string]
+}
+
+func (b *Blocks) owner() string {
+	if key := b.key.Load(); key != nil {
+		return *key
+	}
+	key := b.File.Key(b.Purpose)
+	b.key.Store(&key)
+	return key
 }
 
 // cachedBlock is a [cache.Recyclable].
@@ -46,7 +58,7 @@ func (b *Blocks) From(ctx context.Context, offset int64) ([]byte, error) {
 		return nil, err
 	}
 	i := offset / b.BlockSize
-	block, err := cache.Get(ctx, b.File.host.Cache, cache.Key{Owner: b.File.Key(b.Purpose), Index: i},
+	block, err := cache.Get(ctx, b.File.host.Cache, cache.Key{Owner: b.owner(), Index: i},
 		func(ctx context.Context) (cachedBlock, int64, error) {
 			block, err := b.Load(ctx, i)
 			if want := min(b.BlockSize, b.Size-i*b.BlockSize); err == nil && int64(len(block)) != want {

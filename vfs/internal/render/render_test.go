@@ -261,3 +261,22 @@ func BenchmarkTrades(b *testing.B) {
 		b.ReportMetric(float64(b.Elapsed())/float64(b.N)/1000, "ns/row")
 	})
 }
+
+func TestOneSpecialByteAmongPlainTextsIsFound(t *testing.T) {
+	style := newStyle(t, Options{})
+	csvFrame, jsonFrame := style.Frame(CSV, []string{"a", "b"}), style.Frame(JSON, []string{"a"})
+	for special := range 256 {
+		for length := 1; length < 35; length++ {
+			value := bytes.Repeat([]byte{'x'}, length)
+			value[special%length] = byte(special)
+			v := text("plain")
+			v.AppendBytes(decode.Text, value)
+			v.AppendBytes(decode.Text, bytes.Repeat([]byte{'y'}, length))
+			inCSV, inJSON := rows(t, csvFrame, v, v), rows(t, jsonFrame, v)
+			for row := range v.Len {
+				inCSV = cut(t, inCSV, reference.CSV(&v, row)+","+reference.CSV(&v, row)+"\n")
+				inJSON = cut(t, inJSON, ",\n"+reference.JSON(&v, row))
+			}
+		}
+	}
+}

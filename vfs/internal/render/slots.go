@@ -167,14 +167,23 @@ func (c *column) fillTexts(slots []slot, first int) {
 	if first > 0 {
 		start = v.Ends[first-1]
 	}
-	for i, end := range v.Ends[first : first+len(slots)] {
+	ends := v.Ends[first : first+len(slots)]
+	allPlain := c.style.plainASCII(v.Bytes[start:ends[len(ends)-1]])
+	for i, end := range ends {
 		s, text := &slots[i], v.Bytes[start:end]
-		start, s[lengthAt] = end, unspelled
-		if len(text) == 0 || len(text)+2*quotes > lengthAt || text[0] < '0' || text[0] == '=' || text[0] == '@' || c.style.classify(text) != 0 {
+		start = end
+		if len(text) == 0 || len(text)+2*quotes > lengthAt || text[0] < '0' || text[0] == '=' || text[0] == '@' ||
+			!allPlain && !c.style.plainASCII(text) {
+			s[lengthAt] = unspelled
 			continue
 		}
-		s[0] = '"'
-		s[quotes+copy(s[quotes:], text)] = '"'
+		if s[0] = '"'; cap(text) >= len(s) { // a fixed size is quicker, and what follows the text does no harm
+			*(*[16]byte)(s[quotes:]) = [16]byte(text[:16])
+			*(*[16]byte)(s[15+quotes:]) = [16]byte(text[15:31])
+		} else {
+			copy(s[quotes:], text)
+		}
+		s[quotes+len(text)] = '"'
 		s[lengthAt] = byte(len(text) + 2*quotes)
 	}
 }

@@ -3,6 +3,7 @@ package render
 
 import (
 	"cmp"
+	"encoding/binary"
 	"fmt"
 	"strings"
 	"unicode"
@@ -106,4 +107,17 @@ func (s *Style) classify(text []byte) (class byteClass) {
 		class |= s.classes[b]
 	}
 	return class
+}
+
+// plainASCII is true only if no byte of text has a class, testing eight at a time.
+func (s *Style) plainASCII(text []byte) bool {
+	const ones, highBits = 0x0101010101010101, 0x8080808080808080
+	delimiters := ones * uint64(s.delimiter[0]&0x7f) // one that is not ASCII is found as such
+	var found uint64
+	for ; len(text) >= 8; text = text[8:] {
+		// Among ASCII bytes, a subtraction sets a high bit only if some byte is below what is taken away.
+		w := binary.LittleEndian.Uint64(text)
+		found |= w | (w - ones*' ') | ((w ^ ones*'"') - ones) | ((w ^ ones*'\\') - ones) | ((w ^ delimiters) - ones)
+	}
+	return found&highBits == 0 && s.classify(text) == 0
 }

@@ -13,8 +13,6 @@ const (
 	streakBytes = 256 << 10
 	// aheadPerCore is the most stripes that a reader can earn for each core.
 	aheadPerCore = 6
-	// typicalChunkBytes shares the cache among many scans.
-	typicalChunkBytes = 512 << 10
 )
 
 // readAhead renders the stripes ahead of a sequential reader, on all cores.
@@ -54,7 +52,7 @@ func (a *readAhead) observe(offset int64, length int) context.Context {
 		a.endScan()
 	}
 	if a.scan == nil && !a.closed && a.streak-int64(length) >= streakBytes {
-		work, endScan := engine.Cache.BeginScan(engine.life, a.view.rows.workingSet())
+		work, endScan := engine.Cache.BeginScan(engine.life, a.view.rows.workingSet()+int64(aheadPerCore*engine.cores)*a.stripeBytes())
 		ahead, cancel := context.WithCancel(work)
 		engine.scans.Add(1)
 		a.scan = &scan{work: work, ahead: ahead, end: func() {
@@ -69,6 +67,10 @@ func (a *readAhead) observe(offset int64, length int) context.Context {
 	return a.scan.work
 }
 
+// stripeBytes is the room that each stripe of read-ahead needs: for its blocks, its
+// text, and the text of one just read, which counts as more recently used.
+func (a *readAhead) stripeBytes() int64 { return 8*stripeCells + 2*a.view.typicalBytes.Load() }
+
 // runFrom starts on the stripes after the one that holds a row.
 func (a *readAhead) runFrom(row, stripeRows int64) {
 	engine := a.view.rows.engine
@@ -78,7 +80,7 @@ func (a *readAhead) runFrom(row, stripeRows int64) {
 	if s == nil || s.exhausted {
 		return
 	}
-	share := engine.Cache.Budget() / 4 / typicalChunkBytes / max(engine.scans.Load(), 1)
+	share := engine.Cache.Budget() / 2 / a.stripeBytes() / max(engine.scans.Load(), 1)
 	following := row/stripeRows + 1
 	s.next = max(s.next, following)
 	depth := min(a.streak/streakBytes, int64(aheadPerCore*engine.cores), share)

@@ -196,10 +196,9 @@ func (r *Rows) sampleCellsPerRow() (int64, error) {
 	return int64(bytes / 12), nil
 }
 
-// workingSet is the room that a pass needs in the cache: a block or two of each
-// column, and the chunks rendered ahead of the reader.
+// workingSet is the room in the cache for the blocks that a pass is working on.
 func (r *Rows) workingSet() int64 {
-	return int64(len(r.spec.Columns))*(3<<19) + int64(r.engine.cores)*aheadPerCore*(1<<20)
+	return int64(len(r.spec.Columns))*(3<<19) + int64(r.engine.cores)*(2<<20)
 }
 
 // explain names the table in an error that does not say where it happened.
