@@ -101,6 +101,7 @@ func mount(tb testing.TB, src string, flags ...string) *mounted {
 func mountAt(tb testing.TB, src, dir string, flags ...string) *mounted {
 	tb.Helper()
 	needFUSE(tb)
+	_, _ = os.ReadDir("../cmd/fmtfs") // makes go test's cache notice changes to the command, which no test imports
 	work := tb.TempDir()
 	m := &mounted{dir: dir, logFile: filepath.Join(work, "log"), exited: make(chan struct{})}
 	log, err := os.Create(m.logFile)
