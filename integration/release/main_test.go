@@ -1,8 +1,8 @@
-// Package release holds fmtfs to what was released: its Go API, its commands and flags, and its views of the demo.
-// More of any of them is compatible.
+// Package release holds fmtfs to what was released: its Go API, its commands and flags, its views of the demo,
+// its slices, and the values in its Parquet files and workbooks. More of any of them is compatible.
 //
 // What the release did is kept in testdata, so the tests need no history. They only ever record it from
-// a commit, never from the working tree. In a full clone, after a release or a change to the demo:
+// a commit, never from the working tree. In a full clone, after a release or a change to the demo or the other sources:
 //
 //	go test ./integration/release -renew COMMIT
 package release

@@ -2,7 +2,6 @@ package release
 
 import (
 	"bytes"
-	"crypto/sha256"
 	"encoding/json"
 	"fmt"
 	"maps"
@@ -32,11 +31,13 @@ func viewFacts(t *testing.T) (facts []string) {
 	} {
 		m := harness.Mount(t, demo, strings.Fields(c.flags)...)
 		for _, path := range harness.FilesBelow(t, m.Dir, c.files) {
-			if content := m.Read(t, path); filepath.Base(path) == "schema.json" {
+			switch content := m.Read(t, path); {
+			case filepath.Ext(path) == ".parquet" || filepath.Ext(path) == ".xlsx": // whose values are promised, not their bytes
+				facts = append(facts, path)
+			case filepath.Base(path) == "schema.json":
 				facts = append(facts, jsonFacts(t, path+" ", bytes.ReplaceAll(content, []byte(demo), []byte("SRC")))...)
-			} else {
-				sum := sha256.Sum256(content)
-				facts = append(facts, strings.TrimSpace(fmt.Sprintf("%s %x %s", path, sum[:8], c.flags)))
+			default:
+				facts = append(facts, strings.TrimSpace(fmt.Sprintf("%s %s %s", path, digest(content), c.flags)))
 			}
 		}
 	}
