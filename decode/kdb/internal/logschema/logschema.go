@@ -55,7 +55,7 @@ func Find(ctx context.Context, files *source.Files, name string) (*Table, error)
 	case !set:
 		return nil, source.Fail(decode.ErrMissing, path, "", "does not define the table %q", name)
 	case table.Columns == nil:
-		return nil, source.Fail(decode.ErrUnsupported, path, fmt.Sprint("line ", table.Line), "sets %q in a way that only q can work out", name)
+		return nil, source.Fail(decode.ErrUnsupported, path, fmt.Sprint("line ", table.Line), "sets or may change %q in a way that only q can work out", name)
 	default:
 		return &Table{origin: fmt.Sprintf("line %d of %s", table.Line, path), columns: table.Columns}, nil
 	}

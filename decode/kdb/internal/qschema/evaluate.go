@@ -45,7 +45,7 @@ func (s *scope) columnsOf(e expression, depth int) []Column {
 	case len(e) == 1 && first.is(group, "(") && len(first.parts) == 1:
 		return s.evaluate(first.parts[0], depth)
 	case len(e) == 1 && first.kind == word:
-		return s.tables[s.qualify(first.text)].Columns
+		return s.tableCalled(first.text)
 	case len(e) == 1 && first.kind == symbols && len(first.names()) == 1:
 		return s.tables[first.names()[0]].Columns
 	case len(e) < 3:

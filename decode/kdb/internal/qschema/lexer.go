@@ -34,7 +34,7 @@ func (t token) names() []string { return strings.Split(t.text, "`")[1:] }
 // symbol returns the name in a token such as `trade, or (`$"_reload") for one that cannot be written so.
 func (t token) symbol() (name string, ok bool) {
 	if t.kind == symbols {
-		return t.names()[0], true
+		return t.names()[0], len(t.names()) == 1
 	}
 	if t.is(group, "(") && len(t.parts) == 1 {
 		if e := t.parts[0]; len(e) == 3 && e[0].is(symbols, "`") && e[1].is(operator, "$") && e[2].kind == quoted {
@@ -81,13 +81,16 @@ func split(script string) ([]statement, error) {
 			return l.finish() // q reads no further
 		case bare[0] == '\\' && len(l.open) == 1:
 			l.endStatement()
-			l.obey(bare[1:])
+			l.addStatement(token{kind: word, text: "system"}, token{kind: quoted, text: bare[1:]})
 		default:
 			if !indented && len(l.open) == 1 && !l.inString {
 				l.endStatement()
 				// A statement such as k)... or p)... is in another language.
 				bare = strings.TrimPrefix(bare, "q)")
 				foreign = len(bare) > 1 && bare[1] == ')'
+				if foreign {
+					l.addStatement(token{kind: word, text: "value"}, token{kind: quoted, text: bare})
+				}
 			}
 			if foreign {
 				continue
@@ -115,6 +118,12 @@ func (l *lexer) endStatement() {
 			l.obey(e[1].text)
 		}
 	}
+}
+
+// addStatement adds what q would write for a line that is not q.
+func (l *lexer) addStatement(e ...token) {
+	l.open[0].parts[0], l.began = e, l.line
+	l.endStatement()
 }
 
 // obey heeds the one system command that changes what a name means.

@@ -1,7 +1,7 @@
 // Package qschema finds the tables that a q script defines, without running it.
 //
 // It understands the ways in which empty tables are usually written, and says of
-// a table that is made or changed in any other way that its columns are not known.
+// a table that is made in any other way, or that may have been changed, that its columns are not known.
 package qschema
 
 import (
@@ -23,7 +23,7 @@ type Column struct {
 type Table struct {
 	// Columns is nil if only running the script would tell.
 	Columns []Column
-	// Line is where it was last set.
+	// Line is where it was last set, or may have been changed.
 	Line int
 }
 
@@ -34,9 +34,15 @@ func Parse(script []byte) (map[string]Table, error) {
 		return nil, err
 	}
 	statements, err := split(string(script))
-	s := &scope{tables: map[string]Table{}}
+	s := &scope{tables: map[string]Table{}, known: map[string]bool{}, definitions: map[string][]definition{}}
 	for _, s.statement = range statements {
+		s.trail = trail{followed: map[string]bool{}}
 		s.run(s.expression, certain)
+		s.endTrail()
+		if s.work > maxWork {
+			s.forgetAll()
+			break
+		}
 	}
 	return s.tables, err
 }
@@ -44,8 +50,15 @@ func Parse(script []byte) (map[string]Table, error) {
 // scope is the state of a script at one statement.
 type scope struct {
 	statement
+	trail
 	tables map[string]Table
-	work   int
+	// known holds the names in tables that have columns.
+	known       map[string]bool
+	definitions map[string][]definition
+	// locals are those of the function that is being run.
+	locals       map[string]bool
+	hasRunUnread bool
+	work         int
 }
 
 // reach is how sure it is that an expression runs, and sets global names.
@@ -55,44 +68,57 @@ const (
 	certain reach = iota
 	conditional
 	inFunction
+	// dormant is a function that is only being given a name. Something else may call it, so what it plainly sets counts.
+	dormant
 )
 
-// run notes what an expression sets.
+// run notes what an expression sets or changes, from right to left as q does.
 func (s *scope) run(e expression, how reach) {
 	// Between these, a colon names a column.
 	query, from := slices.IndexFunc(e, func(t token) bool { return t.is(word, "select") || t.is(word, "update") || t.is(word, "exec") }), e.find("from")
+	// As in upd:{...} or upd:upsert, neither of which runs anything.
+	onlyNames := how == certain && len(e) > 2 && isAssignments(e[:len(e)-1])
 	for i, t := range slices.Backward(e) {
-		if t.kind == group && !isTableLiteral(t) {
-			inner := max(how, conditional)
-			if t.text == "{" {
-				inner = inFunction
-			}
-			for _, part := range t.parts {
-				s.run(part, inner)
-			}
-		}
-		name, value, sets := s.target(e, i, how)
-		if !sets || query >= 0 && query < i && i < from {
-			continue
-		}
-		columns := s.evaluate(value, 0)
-		if columns != nil && (how != certain || !isAssignments(e[:i])) && !slices.Equal(columns, s.tables[name].Columns) {
-			columns = nil
-		}
-		s.tables[name] = Table{columns, s.line}
-	}
-	// As in {x set `sym xcols value x} each tables[].
-	if i := e.find("set"); i > 0 && max(e.find("xcols"), e.find("xcol"), e.find("xkey")) > i {
-		if _, named := e[i-1].symbol(); named {
+		if !s.spend(1) {
 			return
 		}
-		for name := range s.tables {
-			s.tables[name] = Table{Line: s.line}
+		switch {
+		case t.is(group, "{") && onlyNames:
+			s.runFunction(t.parts, dormant)
+		case t.is(group, "{"):
+			s.runFunction(t.parts, how)
+		case t.kind == group && !isTableLiteral(t):
+			for _, part := range t.parts {
+				s.run(part, max(how, conditional))
+			}
+		case how != dormant && !onlyNames:
+			s.noteChange(e, i)
+			s.noteUse(e, i, from >= 0)
 		}
-		if !s.spend(len(s.tables)) {
-			clear(s.tables)
+		name, value, sets := s.target(e, i, how)
+		if sets && (query < 0 || i <= query || i >= from) {
+			// In a namespace, a symbol may mean the name there or the one in the root.
+			elsewhere := s.qualify(name) != name && t.kind != word && s.tables[name].Line > 0
+			s.set(name, value, how == certain && !elsewhere && isAssignments(e[:i]))
 		}
 	}
+}
+
+// set keeps the columns that a name may or may not be given only if it has them already.
+func (s *scope) set(name string, value expression, surely bool) {
+	columns := s.evaluate(value, 0)
+	if columns != nil && value[len(value)-1].kind == symbols && value[len(value)-1].text != "`"+name {
+		columns = nil // as after u:`t, it is another table's name
+	}
+	if columns == nil {
+		s.define(name, value)
+	}
+	if columns == nil || !surely && !slices.Equal(columns, s.tables[name].Columns) {
+		s.forget(name)
+		return
+	}
+	name = strings.TrimPrefix(name, "..")
+	s.tables[name], s.known[name] = Table{columns, s.line}, true
 }
 
 // isAssignments accepts nothing, or the start of a chain such as a:b:c.
@@ -109,24 +135,27 @@ func (s *scope) target(e expression, i int, how reach) (name string, value expre
 	switch {
 	case len(rest) == 0:
 	case t.kind == word && rest[0].is(operator, ":"):
-		if len(rest) > 1 && rest[1].is(operator, ":") {
-			return s.qualify(t.text), rest[2:], true
+		value, sets = rest[1:], how < inFunction || t.text[0] == '.'
+		if len(value) > 0 && value[0].is(operator, ":") {
+			value, sets = value[1:], true
 		}
-		return s.qualify(t.text), rest[1:], how != inFunction
+		return s.qualify(t.text), value, sets
 	case rest[0].is(word, "set"):
 		name, sets = t.symbol()
 		return name, rest[1:], sets
 	// These change a table in place if they are given its name.
-	case t.is(word, "update") || t.is(word, "delete") && !rest[0].is(word, "from") || rest[0].is(word, "xkey"):
-		if last := e[len(e)-1]; last.kind == symbols {
-			return last.names()[0], e[i:], true
-		}
-	case t.is(operator, "!") && rest[0].is(group, "["):
-		if first := rest[0].parts[0]; len(first) == 1 && first[0].kind == symbols {
-			return first[0].names()[0], nil, true
-		}
+	case t.is(word, "update") || rest[0].is(word, "xkey"):
+		name, sets = e[len(e)-1].symbol()
+		return name, e[i:], sets
 	}
 	return "", nil, false
+}
+
+func (s *scope) tableCalled(name string) []Column {
+	if s.locals[name] {
+		return nil
+	}
+	return s.tables[s.qualify(name)].Columns
 }
 
 func (s *scope) qualify(name string) string {

@@ -1,6 +1,8 @@
 package qschema
 
 import (
+	"maps"
+	"slices"
 	"strings"
 	"testing"
 
@@ -78,6 +80,41 @@ func TestTablesAreReadHoweverTheyAreWrittenAndSaved(t *testing.T) {
 	}
 }
 
+// After each of these, which hold ` as ', the columns of t may be in another order.
+var changes = []string{
+	"@['.;'t;'b xcols]", "@['.;'u't;'b xcols]", "@['.;tables[];'b xcols]", "@['.;'t;:;'b xcols t]", "@['.;'t;'b'a#]", "@[;'t;'b xcols] each enlist'.",
+	".['t;();:;'b xcols t]", ".['t;();'b xcols]", ".['.;enlist't;'b xcols]", ".[@;('.;'t;'b xcols)]", "@/['.;'u't;'b xcols]", "r:'.;@[r;'t;'b xcols]",
+	"set['t;'b xcols t]", "set['t]'b xcols t", ".q.set['t;'b xcols t]", "'t .q.set 'b xcols t", "(set).('t;'b xcols t)", "'..t set 'b'a#t", "..t:'b'a#t",
+	"n:'t;n set 'b'a#t", "'u't set\\:'b xcols t", "(first 't'u) set 'b'a#t", "f:set\nf['t;'b'a#t]", "'. upsert (1#'t)!enlist 'b'a#t", "'.['t]:'b'a#t",
+	"xkey['b;'t]", "'b xkey/:'u't", "n:'t\n'b xkey n", "{'b xkey x}each tables[]", "'b xkey('t)", "'b xcols 't", "n:'t\ndelete a from n", "delete t from '.",
+	"t['c]:()", "t#:'b'a", "!['.;();0b;1#'t]", "{![x;();0b;1#'a]}'t", "{t:'b xcols t;'t set t}[]", "{[t]'t set t}'b xcols t",
+	"f:{x set 'b'a#get x}\nf't", "f:{g x}\ng:{@['.;x;'b xcols]}\nf each 'u't", "f:{x set 'b'a#get x}\n'f['t]", "d:()!()\nd['f]:{x set y}\nt:([]a:();b:())\nd['f]['t;u]",
+	"f:{t::'b xcols t}\nt:([]a:();b:())\nf[]", "\\d .n\nf:{x set y}\n\\d .\n.n.f['t;u]", "\\d .n\n't set ([]b:();a:())",
+	`value "t:'b xcols t"`, `get"t:'b xcols t"`, `eval parse "t:'b xcols t"`, "value each read0':more.q", `0"t:'b xcols t"`, "k)t:'b'a#t", "\\t t:'b xcols t", "\\ts:2 t:u",
+	"\\l more.q", `system"l more.q"`, `system "l ",dir`, "system command", "load't", "reorder't", ".lib.reorder each tables[]", "n:'t\nreorder[n]",
+	"\\l lib.q\nt:([]a:();b:())\nreorderAll[]",
+}
+
+// These leave them as they are.
+var harmless = []string{
+	"@['t;'a;'g#]", "@[;'a;'g#]each tables[]", "{@[x;'a;'g#]}each tables'.", "{update 'g#a from x}each 'u't", "@['.;'t;0#]", "@['.;'u;'b xcols]", "set['u;1]",
+	"'t insert(1;2)", "'t upsert(1;2)", "t,:(1;2)", "t upsert(1;2)", "'a xasc't", "delete from 't where a=1", "delete u from '.", "show meta t", "n:count value't",
+	"upd:upsert", "upd:{[t;x]t upsert x}", ".u.end:{{x set 0#value x}each tables[]}", ".z.pg:{value x}", "v:'b xkey t", "v:'b xkey select from t", "v:'b xcols t",
+	"v:delete a from t", "v:t,\\:1", "names:'u't", "d:'u't!1 2;d['t]:3", "':saved set t", "f:{[n]m:n+1;m}\nf 1", `-1"t: loaded";`, "v:make[]", "v:@[{x};1;0]",
+	"\\t 1000", "\\p 5010", `system"p ",first .z.x`, "\\l lib.q\nt:([]a:();b:())\nupdate 'g#a from 't\nv:.Q.opt .z.x",
+}
+
+func TestOnlyAStatementThatMayChangeATableLosesItsNames(t *testing.T) {
+	for want, statements := range map[string][]string{"?": changes, "a: b:": harmless} {
+		for _, statement := range statements {
+			script := strings.ReplaceAll("u:([]b:();a:())\nt:([]a:();b:())\n"+statement, "'", "`")
+			if got := columnsOfT([]byte(script)); got != want {
+				t.Errorf("%q: got %s, want %s", script, got, want)
+			}
+		}
+	}
+}
+
 func TestABrokenScriptIsRefusedWithItsLine(t *testing.T) {
 	for script, want := range map[string]string{
 		"a:1\nt:([]a:()\nu:1": "at line 2 is never closed", "\nt:\"a": "at line 2 is never closed",
@@ -90,7 +127,7 @@ func TestABrokenScriptIsRefusedWithItsLine(t *testing.T) {
 }
 
 func FuzzParse(f *testing.F) {
-	for script := range scripts {
+	for _, script := range slices.Concat(slices.Collect(maps.Keys(scripts)), changes, harmless) {
 		f.Add(strings.ReplaceAll(script, "'", "`"))
 	}
 	f.Fuzz(func(t *testing.T, script string) {
