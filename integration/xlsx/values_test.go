@@ -3,6 +3,7 @@ package xlsx
 import (
 	"bytes"
 	"cmp"
+	"encoding/json"
 	"fmt"
 	"math"
 	"os"
@@ -44,6 +45,9 @@ func values() []value {
 		{floats(kdbtest.Float, 5e-324), "number 5e-324", "5E-324", ""},
 		{floats(kdbtest.Float, math.NaN()), "", "", ""},
 		{ints(kdbtest.Timestamp, (day*86400+34200)*second+123456789), "date 2024-01-02 09:30:00.123", "2024-01-02 09:30:00.123", "2024-01-02 09:30:00,123"},
+		{ints(kdbtest.Timestamp, day*86400*second-400_000), "date 2024-01-01 23:59:59.999", "2024-01-01 23:59:59.999", "2024-01-01 23:59:59,999"},
+		{ints(kdbtest.Timestamp, -1), "date 1999-12-31 23:59:59.999", "1999-12-31 23:59:59.999", "1999-12-31 23:59:59,999"},
+		{ints(kdbtest.Timespan, 86400*second-1), "seconds 86399.999", "23:59:59.999", "23:59:59,999"},
 		{floats(kdbtest.Datetime, -0.25), "date 1999-12-31 18:00:00.000", "1999-12-31 18:00:00.000", "1999-12-31 18:00:00,000"},
 		{ints(kdbtest.Date, -36465), "date 1900-03-01", "1900-03-01", ""},
 		{ints(kdbtest.Date, 2921939), "date 9999-12-31", "9999-12-31", ""},
@@ -74,6 +78,7 @@ func values() []value {
 		text("=1+1"), text("'quoted"), text("SEPT2"), text("00123"), text("TRUE"), text("WAHR"), text("#N/A"),
 		text("  <a> & \"b\" ]]> "), text("two\nlines"), text("tab\there"), text("a\rb\x00c\uffff"), text("bell\a\x1b"), text("東京 😀"),
 		text("_x0041_ _x005F_ _x41_ _x0041_x0042_"), text("_x0041\x01"),
+		text(strings.Repeat("a\n", 253) + "a"), text(strings.Repeat("a\n", 254) + "a"),
 		text(strings.Repeat("é", 32767)),
 		asText(kdbtest.Strings(strings.Repeat("a", 32768)), strings.Repeat("a", 32759)+"[...cut]"),
 	}
@@ -114,6 +119,35 @@ func TestPythonReadersGetEveryValue(t *testing.T) {
 	if want := fmt.Sprintf(`column "c%d" has text longer than`, len(values())-1); strings.Count(m.Log(t), "longer than") != 1 || !strings.Contains(m.Log(t), want) {
 		t.Errorf("got the log %s, want it to say once: %s", m.Log(t), want)
 	}
+}
+
+func TestTheLogNamesAColumnWithMoreLinesThanExcelAllows(t *testing.T) {
+	t.Parallel()
+	m, _ := mountValues(t)
+	m.Read(t, "values", book)
+	want := fmt.Sprintf(`column "c%d" has text with more than the 253 line feeds`, len(values())-3)
+	if log := m.Log(t); strings.Count(log, "line feeds") != 1 || !strings.Contains(log, want) {
+		t.Errorf("got the log %s, want it to say once: %s", log, want)
+	}
+}
+
+func TestExceljsGetsEveryValue(t *testing.T) {
+	t.Parallel()
+	_, paths := mountValues(t)
+	var books [][]sheet
+	harness.NoErrors(t, json.Unmarshal([]byte(harness.ToolOutput(t, harness.NodeTool(t, "exceljs", "exceljs.mjs", paths...))), &books))
+	for i, v := range values() {
+		got := books[0][0].Rows[1][i]
+		if got != v.read && !sameNumber(got, v.read) {
+			t.Errorf("column %d: got %.80q, want %.80q", i, got, v.read)
+		}
+	}
+	harness.WantOutput(t, "exceljs", fmt.Sprint(books[1:]), `[[{`+awkwardSheet+` [[text =a text 007] [number 2 number 4]]}] [{no rows [[text n]]}] [{no columns []}]]`)
+}
+
+// sameNumber allows for JavaScript writing 1 where Python writes 1.0.
+func sameNumber(javaScript, python string) bool {
+	return strings.HasPrefix(python, "number ") && javaScript+".0" == python
 }
 
 func TestCalcShowsEveryValueInEnglishAndGerman(t *testing.T) {

@@ -19,6 +19,8 @@ const (
 	GuardedFormula
 	// CutToFit means that a cell was too long for a workbook.
 	CutToFit
+	// ManyLines means that a cell has more lines than Excel allows.
+	ManyLines
 	// tooLarge means that a cell was abandoned; Writer turns it into an error.
 	tooLarge
 )
@@ -153,6 +155,9 @@ func (s *Style) Describe(notes Notes) (warnings []string) {
 	}
 	if notes&CutToFit != 0 {
 		warnings = append(warnings, "has text longer than a spreadsheet's cell holds, so _table.xlsx cuts it and marks the cut; the other views have all of it")
+	}
+	if notes&ManyLines != 0 {
+		warnings = append(warnings, "has text with more than the 253 line feeds that Excel allows in a cell; _table.xlsx has all of it, but Excel may not show it")
 	}
 	return warnings
 }

@@ -10,7 +10,7 @@ import (
 
 const (
 	// textBytes is the markup of a cell of text, and spacedTextBytes that of one with white space.
-	textBytes       = len(`<c s="9" t="inlineStr"><is><t></t></is></c>`)
+	textBytes       = len(`<c r="XFD1048576" s="9" t="inlineStr"><is><t></t></is></c>`)
 	spacedTextBytes = textBytes + len(` xml:space="preserve"`)
 	// escapeBytes is the most that a byte of text becomes.
 	escapeBytes = len("_x0000_")
@@ -51,12 +51,11 @@ func (e *encoder) Estimate(ctx context.Context) (view.Estimate, error) {
 	return view.Estimate{Cells: extents.Cells, Bounds: []int64{int64(min(bound*growth, 1<<60))}}, err
 }
 
-// widest returns the most XML for a cell, and for each byte of its extent. A cell has an
-// address only after a null, whose unused share pays for it.
+// widest returns the most XML for a cell, and for each byte of its extent.
 func widest(kind decode.Kind) (perCell, perByte int) {
 	switch kind {
 	case decode.Bool:
-		return len(`<c t="b" s="10"><v>1</v></c>`), 0
+		return len(`<c r="XFD1048576" t="b" s="10"><v>1</v></c>`), 0
 	case decode.Int, decode.Uint:
 		return textBytes + len("-9223372036854775808"), 0
 	case decode.Float32, decode.Float64:

@@ -32,21 +32,22 @@ func newCellWriter(style *render.Style, columns int) *cellWriter {
 	return &cellWriter{speller: style.NewSpeller(), widths: make([]uint8, columns), notes: make([]render.Notes, columns)}
 }
 
-// appendRow gives a cell its address only after a gap. That halves what there is to deflate.
 func (c *cellWriter) appendRow(dst []byte, number int, b band, vectors []decode.Vector, row int) []byte {
-	dst = append(strconv.AppendInt(append(dst, `<row r="`...), int64(number), 10), `">`...)
-	for column, next := b.first, b.first; column < b.end; column++ {
+	var buffer [len("1048576")]byte
+	digits := strconv.AppendInt(buffer[:0], int64(number), 10)
+	dst = append(append(append(dst, `<row r="`...), digits...), `">`...)
+	for column := b.first; column < b.end; column++ {
 		v := &vectors[column]
-		value := valueAt(v, row)
-		if value.Kind == decode.Null {
-			continue
+		if value := valueAt(v, row); value.Kind != decode.Null {
+			dst = c.appendCell(openCell(dst, column-b.first, digits), column, value, v, row)
 		}
-		if dst = append(dst, "<c"...); column != next {
-			dst = append(strconv.AppendInt(appendColumnName(append(dst, ` r="`...), column-b.first), int64(number), 10), '"')
-		}
-		dst, next = c.appendCell(dst, column, value, v, row), column+1
 	}
 	return append(dst, "</row>"...)
+}
+
+// openCell always gives the address. The standard makes it optional, but exceljs and read-excel-file need it.
+func openCell(dst []byte, column int, row []byte) []byte {
+	return append(append(appendColumnName(append(dst, `<c r="`...), column), row...), '"')
 }
 
 // appendColumnName counts from 0, which is A.

@@ -57,20 +57,24 @@ func instant(n, perDay, epoch int64) (days float64, _ style, ok bool) {
 	if rest < 0 {
 		day, rest = day-1, rest+perDay
 	}
-	// Rounding must not carry the last nanosecond of a day into the next.
-	if days = float64(day) + float64(rest)/float64(perDay); days == float64(day+1) {
-		days = math.Nextafter(days, 0)
-	}
-	// Anything later is shown rounded, to the year 10000.
-	const lastShown = lastDate + 1 - 0.0006/secondsPerDay
-	return days, timestampStyle, day >= firstDate && days < lastShown
+	shown := withinDay(rest, perDay)
+	// The very end of 9999 is how .NET says never, so it stays exact, as text.
+	return float64(day) + float64(shown)/float64(perDay), timestampStyle, day >= firstDate && (day < lastDate || day == lastDate && shown == rest)
 }
 
 func duration(n, perDay int64, s style) (days float64, _ style, ok bool) {
 	if n/perDay >= longDuration {
 		s = longDurationStyle
 	}
-	return float64(n) / float64(perDay), s, n >= 0
+	rest := n % perDay
+	return float64(n-rest+withinDay(rest, perDay)) / float64(perDay), s, n >= 0
+}
+
+// withinDay holds a time of day back to 23:59:59.9994. Readers round to the millisecond, which would take
+// a later one into the next day, and a float of days is up to 0.02 ms out.
+func withinDay(ticks, perDay int64) int64 {
+	const tenthsOfMillisecond = secondsPerDay * 10_000
+	return min(ticks, perDay-6*perDay/tenthsOfMillisecond)
 }
 
 func temporalWidth(days float64, s style) int {

@@ -1,6 +1,7 @@
 package xlsx
 
 import (
+	"bytes"
 	"fmt"
 	"slices"
 	"unicode/utf16"
@@ -15,6 +16,8 @@ const (
 	// mostUnits is the longest text of a cell, in UTF-16.
 	mostUnits = 32767
 	cutMark   = "[...cut]"
+	// mostLineFeeds is Excel's documented limit for a cell. Other readers have none, so the text is kept.
+	mostLineFeeds = 253
 )
 
 // appendText finishes a cell that has been opened. The text is in the cell itself, since a table of shared strings would need all the rows.
@@ -22,6 +25,9 @@ func (c *cellWriter) appendText(dst []byte, column int, s style, text []byte) []
 	if kept, whole := fit(text); !whole {
 		text = slices.Concat(kept, []byte(cutMark))
 		c.notes[column] |= render.CutToFit
+	}
+	if len(text) > mostLineFeeds && bytes.Count(text, []byte("\n")) > mostLineFeeds {
+		c.notes[column] |= render.ManyLines
 	}
 	c.widen(column, textWidth(text))
 	dst = append(append(dst, styles[s].attribute...), ` t="inlineStr"><is><t`...)

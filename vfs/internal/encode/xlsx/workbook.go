@@ -96,7 +96,7 @@ func (e *encoder) sheetTop(s sheet, selected bool, widths []uint8) []byte {
 		`<pane ySplit="1" topLeftCell="A2" activePane="bottomLeft" state="frozen"/><selection pane="bottomLeft" activeCell="A2" sqref="A2"/>`+
 		`</sheetView></sheetViews><cols>`, s.area(""), selected)
 	for column := s.first; column < s.end; column++ {
-		header = cells.appendText(append(header, "<c"...), column, headerStyle, []byte(e.rows.Columns[column].Label))
+		header = cells.appendText(openCell(header, column-s.first, []byte("1")), column, headerStyle, []byte(e.rows.Columns[column].Label))
 		width := max(max(cells.widths[column]+filterWidth, min(widths[column], widestColumn))+margin, leastWidth)
 		xml = fmt.Appendf(xml, `<col min="%d" max="%[1]d" width="%d" customWidth="1"/>`, column-s.first+1, width)
 	}

@@ -28,7 +28,7 @@ const (
 	maxCells = view.MediumCells
 
 	// version covers the deflater's choices too, so it may have to change with that library.
-	version = 3
+	version = 4
 )
 
 // Output makes a workbook of a whole table.

@@ -51,7 +51,7 @@ func TestVersionChangesWithTheBytes(t *testing.T) {
 		floats.AppendFloat(decode.Float64, float64(i*i%9973)/8)
 	}
 	data := setup{}.workbook(t, counting(floats.Len), newColumn(&floats)).bytes(t)
-	if got, want := fmt.Sprintf("version %d: %08x", version, crc32.ChecksumIEEE(data)), "version 3: 5079dc72"; got != want {
+	if got, want := fmt.Sprintf("version %d: %08x", version, crc32.ChecksumIEEE(data)), "version 4: 3ffe3566"; got != want {
 		t.Errorf("got %s, want %s: raise the version, so that stored measurements are retired", got, want)
 	}
 }
@@ -112,7 +112,7 @@ func TestRowsGoOnToFurtherSheets(t *testing.T) {
 	}
 	data := setup{}.workbook(t, counting(sheetRows+2)).bytes(t)
 	first := members(t, data)["xl/worksheets/sheet1.xml"]
-	const end = `<row r="1048576"><c s="1"><v>1048574</v></c></row></sheetData><autoFilter ref="A1:A1048576"/></worksheet>`
+	const end = `<row r="1048576"><c r="A1048576" s="1"><v>1048574</v></c></row></sheetData><autoFilter ref="A1:A1048576"/></worksheet>`
 	if !bytes.Equal(first, full["xl/worksheets/sheet1.xml"]) || !bytes.HasSuffix(first, []byte(end)) || bytes.Count(first, []byte("<row ")) != 1<<20 {
 		t.Errorf("the first sheet is not a full one: it ends in %s", first[len(first)-len(end):])
 	}
