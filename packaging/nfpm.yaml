@@ -7,9 +7,9 @@ priority: optional
 maintainer: The fmtfs maintainers
 license: MIT
 description: |-
-  Read binary data files as CSV and JSON
+  Read binary data files as CSV, JSON, xlsx and Parquet
   A read-only FUSE file system that shows kdb+, COLM, PlaneDB, SQLite4 and VS
-  data as CSV and JSON files, decoding only what is read.
+  data as CSV, JSON, xlsx and Parquet files, decoding only what is read.
 depends:
   - fuse3
 contents:

@@ -1,5 +1,5 @@
-// Package vfs shows a directory of binary data files as an [fs.FS] of CSV and JSON
-// files: the same tree that fmtfs mounts, with no FUSE involved.
+// Package vfs shows a directory of binary data files as an [fs.FS] of CSV, JSON, xlsx and
+// Parquet files: the same tree that fmtfs mounts, with no FUSE involved.
 package vfs
 
 import (

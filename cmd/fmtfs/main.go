@@ -1,4 +1,4 @@
-// Command fmtfs shows binary data files as directories of CSV and JSON files.
+// Command fmtfs shows binary data files as directories of CSV, JSON, xlsx and Parquet files.
 package main
 
 import (
@@ -72,10 +72,10 @@ func newRootCommand() *cobra.Command {
 	cobra.EnableCommandSorting = false
 	root := &cobra.Command{
 		Use:   "fmtfs",
-		Short: "Read binary data files as CSV and JSON",
-		Long: `fmtfs shows kdb+, COLM, PlaneDB, SQLite4 and VS data as directories of CSV and
-JSON files, one pair for each column, decoding only what is read. It never
-writes to the source.
+		Short: "Read binary data files as CSV, JSON, xlsx and Parquet",
+		Long: `fmtfs shows kdb+, COLM, PlaneDB, SQLite4 and VS data as directories of files:
+each table as CSV, JSON lines, an xlsx workbook and Parquet, and each column as
+CSV and JSON. It decodes only what is read, and never writes to the source.
 
 ` + sliceHelp + `
 
