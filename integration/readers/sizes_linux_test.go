@@ -75,6 +75,16 @@ func TestDuckDBReadsAViewThatWouldStream(t *testing.T) {
 	}
 }
 
+func TestFreadReadsAViewThatWouldStream(t *testing.T) {
+	harness.NeedProgram(t, "Rscript")
+	if exec.Command("Rscript", "-e", "library(data.table)").Run() != nil {
+		harness.Unavailable(t, "R's data.table is not installed")
+	}
+	const script = `cat(nrow(data.table::fread(commandArgs(TRUE), showProgress = FALSE)))`
+	m := harness.Mount(t, streamingZeros(t))
+	harness.WantOutput(t, "rows", harness.ToolOutput(t, exec.Command("Rscript", "-e", script, m.Path("n.csv"))), fmt.Sprint(streamingRows))
+}
+
 func TestASeekFindsTheTrueEndWhileOthersGetTheBound(t *testing.T) {
 	m := harness.Mount(t, streamingZeros(t))
 	keepAskingForBounds(t, m.Path("n.csv"))

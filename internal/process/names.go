@@ -8,9 +8,11 @@ import (
 )
 
 // SizeTrusters are programs that take the size from stat to be true, and need a whole file anyway.
-// Polars, which maps that many bytes, and DuckDB, which since 2.0 fails on reading fewer, are libraries in programs of any name.
+// Polars, chdb and R's data.table, which map that many bytes, and DuckDB, which since 2.0 fails on reading fewer, are
+// libraries in programs of any name.
 var SizeTrusters = strings.Fields(`tail tac wc split cmp diff diff3 sdiff git tar gtar bsdtar cpio pax ar zip unzip zipinfo 7z 7za 7zr 7zz
-	gzip pigz zstd lz4 rsync scp sftp sftp-server rclone curl restic borg duckdb *duckdb*.so *polars*.so`)
+	gzip pigz zstd lz4 rsync scp sftp sftp-server rclone curl restic borg duckdb
+	*duckdb*.so *polars*.so _chdb*.so libchdb.so data_table.so datatable.so`)
 
 // nameBytes is how much of a name Linux keeps.
 const nameBytes = 15
