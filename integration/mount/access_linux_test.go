@@ -133,8 +133,15 @@ func TestAGuestSlicesOnlyByColumnsTheyCanRead(t *testing.T) {
 			wantGuest(t, m, table+path, allowed && table == "t/")
 		}
 		// A size would tell how many rows match.
-		if output, err := asGuest("stat", "-c", "%s", m.Path(table, "_by/closed/1..5/open.csv")); err == nil {
-			t.Errorf("%s: the guest was told a size of %s", table, output)
+		for _, view := range []string{"open.csv", "_only/open/_table.parquet", "_only/open/schema.json"} {
+			path := table + "_by/closed/1..5/" + view
+			for _, cached := range []string{"default", "always"} {
+				m.Hold(t, path)
+				m.Stat(t, path)
+				if output, err := asGuest("stat", "--cached", cached, "-c", "%s", m.Path(path)); err == nil || !strings.Contains(output, "Permission denied") {
+					t.Errorf("%s: the guest was told %s", path, output)
+				}
+			}
 		}
 	}
 }

@@ -36,6 +36,7 @@ type fileSystem struct {
 	dir     string
 	options Options
 	nodes   *nodeTable
+	locks   *lockTable
 
 	// The kernel repeats a call only once after ESTALE, and a live source may have a
 	// new version at every request. So a node goes on serving what was looked up;
@@ -46,7 +47,7 @@ type fileSystem struct {
 }
 
 func newFileSystem(fsys *vfs.FS, dir string, options Options) *fileSystem {
-	return &fileSystem{RawFileSystem: fuse.NewDefaultRawFileSystem(), tree: (*tree.Tree)(fsys), dir: dir, options: options, nodes: newNodeTable()}
+	return &fileSystem{RawFileSystem: fuse.NewDefaultRawFileSystem(), tree: (*tree.Tree)(fsys), dir: dir, options: options, nodes: newNodeTable(), locks: newLockTable()}
 }
 
 func (f *fileSystem) String() string { return "fmtfs" }
@@ -136,7 +137,9 @@ func (f *fileSystem) lookup(ctx context.Context, caller fuse.Caller, parent *nod
 	unmeasured := keep == 0 && !entry.Live
 	out.NodeId = f.nodes.lookedUp(keyOf(childPath, entry), unmeasured)
 	f.lease(out.NodeId, entry)
-	if !entry.Fleeting && !unmeasured {
+	// The kernel would show a size that it has kept to any user, so each has to come here for the name.
+	guarded := f.options.AllowOther && entry.SizeIsGuarded()
+	if !entry.Fleeting && !unmeasured && !guarded {
 		out.SetEntryTimeout(max(keepFor-time.Since(began), 0))
 	}
 	out.SetAttrTimeout(keep)

@@ -128,6 +128,7 @@ func fuseOptions(t *tree.Tree, options Options) *fuse.MountOptions {
 		// READDIRPLUS would make a plain listing ask for every size.
 		DisableReadDirPlus: true,
 		DisableXAttrs:      true,
+		EnableLocks:        true,
 		Logger:             log.New(kernelLog{t}, "FUSE: ", 0),
 		PanicHandler: func(cause any) fuse.Status {
 			t.LogError(&task.PanicError{Message: fmt.Sprint(cause), Stack: debug.Stack()})

@@ -98,25 +98,7 @@ func (f *fileSystem) Read(cancel <-chan struct{}, in *fuse.ReadIn, buffer []byte
 
 func (f *fileSystem) Release(_ <-chan struct{}, in *fuse.ReleaseIn) {
 	if h := f.nodes.released(in.Fh); h != nil {
+		f.locks.release(h.node.path, in.Fh)
 		h.file.Close()
 	}
-}
-
-// Lseek answers SEEK_DATA and SEEK_HOLE, which grep and cp ask, without measuring. No file has holes.
-func (f *fileSystem) Lseek(cancel <-chan struct{}, in *fuse.LseekIn, out *fuse.LseekOut) fuse.Status {
-	const seekData = 3
-	h := f.nodes.handle(in.Fh)
-	if h == nil || h.file == nil {
-		return fuse.EINVAL
-	}
-	return serve(cancel, func(ctx context.Context) error {
-		size, _, err := h.file.Size(ctx, false)
-		if err == nil && in.Offset >= uint64(size) {
-			return syscall.ENXIO
-		}
-		if out.Offset = uint64(size); in.Whence == seekData {
-			out.Offset = in.Offset
-		}
-		return err
-	})
 }

@@ -30,10 +30,13 @@ func (e *Entry) Admit(guest *access.User, want uint32) error {
 	return e.tree.admit(guest, e.basis, want)
 }
 
-// AdmitToSize is for after [Entry.Size]. A slice's sizes tell how many rows match, and
+// SizeIsGuarded is true of a slice's files, whose sizes tell how many rows match, and
 // so what the tested columns hold. Any other size is as public as a file's.
+func (e *Entry) SizeIsGuarded() bool { return e.sliced }
+
+// AdmitToSize is for after [Entry.Size].
 func (e *Entry) AdmitToSize(guest *access.User) error {
-	if !e.sliced {
+	if !e.SizeIsGuarded() {
 		return nil
 	}
 	return e.Admit(guest, access.Read)
