@@ -56,6 +56,8 @@ type Stats struct {
 	ChunksRendered int64 `json:"chunksRendered"`
 	// RecentErrors holds the last few distinct errors, each after its time.
 	RecentErrors []string `json:"recentErrors"`
+	// RecentRefusals does the same for the paths of slices that a mount has refused, with the reasons.
+	RecentRefusals []string `json:"recentRefusals"`
 }
 
 // Stats returns the counts so far.

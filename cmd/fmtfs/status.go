@@ -72,4 +72,7 @@ func printStatus(s mount.Status) {
 	for _, line := range s.RecentErrors {
 		row("error", "%s", line)
 	}
+	for _, line := range s.RecentRefusals {
+		row("refused", "%s", line)
+	}
 }

@@ -66,6 +66,28 @@ func TestStepsAreEnteredButNotListed(t *testing.T) {
 	}
 }
 
+func TestARefusedStepIsExplainedInTheLogAndStatus(t *testing.T) {
+	t.Parallel()
+	m := harness.Mount(t, writeDays(t, 2, 2))
+	for _, probe := range []string{"_by/.git", "_by/date/.hidden", "_by/date/HEAD", "_rows/.git", "_by/sym/A/.git", "_by/sym/A/HEAD", "_by/sym/A/package.json"} {
+		if _, err := os.Stat(m.Path("t", probe)); !errors.Is(err, syscall.ENOENT) || strings.Contains(m.Log(t), "refused") {
+			t.Errorf("%s: got %v and the log %q, want a quiet ENOENT", probe, err, m.Log(t))
+		}
+	}
+	for path, want := range map[string]string{
+		"_by/date/monday": `"monday" is not a date`, "_by/date/..friday": `"friday" is not a date`, "_by/prise/1": `no column "prise"`,
+		"_rows/1-5": `"1-5" is not a row`, "_only/n,n": "named twice", "_by/sym/EUR/USD": "EUR%2FUSD", "_by/date/2024/01/02": "as in 2024-01-02",
+	} {
+		if _, err := os.Stat(m.Path("t", path, "_table.csv")); !errors.Is(err, syscall.ENOENT) {
+			t.Errorf("%s: got %v, want ENOENT", path, err)
+		}
+		status, _ := harness.RunFmtfs(t, "status", m.Dir)
+		if log := m.Log(t); !strings.Contains(log, want) || !strings.Contains(status, want) {
+			t.Errorf("%s: want %q in both of\n%s\n%s", path, want, log, status)
+		}
+	}
+}
+
 func TestSchemaGivesTheStepsAsUnderstood(t *testing.T) {
 	t.Parallel()
 	m := harness.Mount(t, writeDays(t, 2, 2))

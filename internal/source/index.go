@@ -30,8 +30,10 @@ type Index struct {
 	Data         decode.Reader
 	Rows, Origin int64
 	// Groups is nil if the index says only that the values ascend, nulls first.
-	// It returns nil if reading them would cost more than it saves.
+	// It returns nil if they cannot be read, or that would cost more than it saves.
 	Groups func(context.Context) (*Groups, error)
+	// Verify reads the whole file, and fails if what that says of its values is not so.
+	Verify func(context.Context) error
 }
 
 // Groups lists a file's rows by value. Those of value i are entries Starts[i] up to Starts[i+1] of that list.
@@ -41,6 +43,21 @@ type Groups struct {
 	Starts []int64
 	// Entries returns a part of the list. It is nil if the rows are stored in that order.
 	Entries func(ctx context.Context, part Span) ([]int64, error)
+}
+
+// Varied is a [decode.Reader] whose type may differ between partitions.
+type Varied interface {
+	// Parts describes each partition that has rows of the column, from headers alone. It leaves out the damaged, which fail when read.
+	Parts(ctx context.Context) ([]Part, error)
+}
+
+// Part is how one partition stores a column.
+type Part struct {
+	Path       string
+	Kind       decode.Kind
+	SourceType string
+	// Domain is as in a [Zone].
+	Domain func(context.Context) (*decode.Symbols, error)
 }
 
 // Partitions lets a [Member] be opened in part.

@@ -110,7 +110,9 @@ func (f *fileSystem) child(ctx context.Context, user *access.User, parent *node,
 	if err != nil {
 		return nil, err
 	}
-	return dir.Child(ctx, name)
+	entry, err := dir.Child(ctx, name)
+	f.tree.LogRefusal(path.Join(parent.path, name), err)
+	return entry, err
 }
 
 func (f *fileSystem) lookup(ctx context.Context, caller fuse.Caller, parent *node, name string, out *fuse.EntryOut) error {

@@ -42,6 +42,9 @@ func (f *fileSystem) list(ctx context.Context, h *handle) (listed []tree.Listed,
 		}
 		return err
 	})(ctx)
+	if h.node != nil {
+		f.tree.LogRefusal(h.node.path, err)
+	}
 	return append([]tree.Listed{{Name: ".", Type: fs.ModeDir}, {Name: "..", Type: fs.ModeDir}}, listed...), err
 }
 

@@ -195,6 +195,11 @@ func randomColumn(r *rand.Rand, zoneRows []int, damaged bool) *pickedColumn {
 			values.Ints[i] = max(n, -decode.Infinity) // no format has a time before that
 		}
 	}
+	for i, node := range values.Nodes {
+		if node.Kind >= decode.Timestamp && node.Kind <= decode.Timespan {
+			values.Nodes[i].Bits = uint64(max(node.Int(), -decode.Infinity))
+		}
+	}
 	c := &pickedColumn{pool: newPool(values), mostRead: 1 + r.IntN(5000), rowsRead: new(atomic.Int64)}
 	for _, rows := range zoneRows {
 		c.addZone(r, rows, storage(r.IntN(int(storages))), damaged)

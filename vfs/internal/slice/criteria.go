@@ -52,11 +52,10 @@ func (in *interval) isPoint() bool {
 type criteria struct {
 	kind      decode.Kind
 	intervals []interval
-}
-
-// isOrdered reports whether a kind's values are compared as values, rather than by their text.
-func isOrdered(kind decode.Kind) bool {
-	return kind != decode.Null && kind < decode.Text && kind != decode.Symbol || kind == decode.Decimal
+	// spelled holds terms for the numbers and times that text may spell, in a column that also has real ones.
+	spelled []criteria
+	// partial means that some range cannot be held against such cells.
+	partial bool
 }
 
 var (
@@ -64,56 +63,60 @@ var (
 	binary = regexp.MustCompile(`^(?i)\\x([0-9a-f]{2})*$`)
 )
 
-func textCriteria(terms []term, kind decode.Kind) *criteria {
-	c := &criteria{kind: decode.Text}
+// newCriteria takes terms that are sound for the kinds that they are read as.
+func newCriteria(terms []term, kind decode.Kind) *criteria {
+	if !isOrdered(kind) {
+		return textCriteria(terms, kind)
+	}
+	c := &criteria{kind: kind}
 	for _, t := range terms {
-		if kind == decode.GUID || kind == decode.Binary {
-			t.from, t.to = strings.ToLower(t.from), strings.ToLower(t.to)
+		if t.appliesTo(kind) {
+			c.add(t, kind)
+		} else if !t.isPoint() {
+			c.partial = true
 		}
-		c.intervals = append(c.intervals, interval{from: key{text: t.from}, to: key{text: t.to}, noFrom: t.noFrom, noTo: t.noTo})
 	}
 	return c
 }
 
-func newCriteria(terms []term, kind decode.Kind) (*criteria, error) {
-	c := &criteria{kind: kind}
+func textCriteria(terms []term, kind decode.Kind) *criteria {
+	c := &criteria{kind: decode.Text}
 	for _, t := range terms {
-		if t == (term{}) && isOrdered(kind) {
-			continue // the empty string, which no such value is
+		if (t.isPoint() || !isOrdered(t.readAs)) && !c.add(t, kind) {
+			c.add(t, decode.Text)
 		}
-		in, ok, err := t.interval(kind)
-		if err != nil {
-			return nil, err
+		spelled := criteria{kind: t.readAs, partial: !t.isPoint()}
+		switch {
+		case isTemporal(t.readAs) && t.reads(decode.Timespan):
+			spelled.kind = decode.Timespan
+		case isTemporal(t.readAs):
+			spelled.kind = decode.Timestamp
+		case t.isPoint() || !isOrdered(t.readAs):
+			continue
+		case isNumeric(t.readAs):
+			spelled.kind = decode.Decimal
 		}
-		if ok {
-			c.intervals = append(c.intervals, in)
-		}
+		spelled.add(t, spelled.kind)
+		c.spelled = append(c.spelled, spelled)
 	}
-	return c, nil
+	return c
+}
+
+// add reports whether the term is sound for a kind.
+func (c *criteria) add(t term, kind decode.Kind) bool {
+	in, ok, err := t.interval(kind)
+	if ok && err == nil {
+		c.intervals = append(c.intervals, in)
+	}
+	return err == nil
 }
 
 // interval reports false for a sound term that no value of the kind can satisfy.
 func (t term) interval(kind decode.Kind) (in interval, ok bool, err error) {
 	if !isOrdered(kind) {
-		for _, end := range [...]string{t.from, t.to} {
-			if end != "" && kind == decode.GUID && !guid.MatchString(end) {
-				return in, false, Refuse("%q is not a GUID, such as 61f35174-90bc-a48a-d88f-e15e4a377ec8", end)
-			} else if end != "" && kind == decode.Binary && !binary.MatchString(end) {
-				return in, false, Refuse(`%q is not binary, such as \x00ff`, end)
-			}
-		}
-		if in = textCriteria([]term{t}, kind).intervals[0]; !in.noFrom && in.endsBefore(in.from) {
-			err = t.reversed()
-		}
-		return in, true, err
+		return t.textInterval(kind)
 	}
-	from, to := literal{infinite: -1}, literal{infinite: 1}
-	if !t.noFrom {
-		from, err = parseLiteral(t.from, kind)
-	}
-	if !t.noTo && err == nil {
-		to, err = parseLiteral(t.to, kind)
-	}
+	from, to, err := t.literals(kind)
 	switch {
 	case err != nil:
 		return in, false, err
@@ -129,6 +132,24 @@ func (t term) interval(kind decode.Kind) (in interval, ok bool, err error) {
 	in.from, hasFrom = from.firstKey(kind)
 	in.to, hasTo = to.lastKey(kind)
 	return in, hasFrom && hasTo && (in.noFrom || !in.endsBefore(in.from)), nil
+}
+
+func (t term) textInterval(kind decode.Kind) (in interval, ok bool, err error) {
+	for _, end := range [...]string{t.from, t.to} {
+		if end != "" && kind == decode.GUID && !guid.MatchString(end) {
+			return in, false, Refuse("%q is not a GUID, such as 61f35174-90bc-a48a-d88f-e15e4a377ec8", end)
+		} else if end != "" && kind == decode.Binary && !binary.MatchString(end) {
+			return in, false, Refuse(`%q is not binary, such as \x00ff`, end)
+		}
+	}
+	in = interval{from: key{text: t.from}, to: key{text: t.to}, noFrom: t.noFrom, noTo: t.noTo}
+	if kind == decode.GUID || kind == decode.Binary {
+		in.from.text, in.to.text = strings.ToLower(t.from), strings.ToLower(t.to)
+	}
+	if !in.noFrom && in.endsBefore(in.from) {
+		return in, false, t.reversed()
+	}
+	return in, true, nil
 }
 
 func (t term) reversed() error {
@@ -155,10 +176,11 @@ func (c *criteria) holds(k key) bool {
 
 // spell returns the text of an interval's end.
 func (c *criteria) spell(k key, daily bool, spell Speller) string {
+	if !isOrdered(c.kind) || c.kind == decode.Decimal {
+		return k.text
+	}
 	var v decode.Vector
 	switch c.kind {
-	case decode.Text, decode.Decimal:
-		return k.text
 	case decode.Float32, decode.Float64:
 		v.AppendFloat(c.kind, k.float)
 	default:

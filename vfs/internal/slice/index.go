@@ -180,7 +180,7 @@ func (s *search) suspects(values *decode.Vector) (groups []int) {
 		groups = append(groups, i)
 	}
 	daily := slices.ContainsFunc(c.intervals, func(in interval) bool { return in.daily })
-	if len(keys) <= fewGroups || daily || len(s.digests) > 0 || !slices.IsSortedFunc(keys, cell.compare) {
+	if len(keys) <= fewGroups || daily || len(s.digests)+len(c.spelled) > 0 || !slices.IsSortedFunc(keys, cell.compare) {
 		return groups
 	}
 	groups = append(groups[:0], 0, 1) // where nulls are

@@ -25,7 +25,6 @@ var number = regexp.MustCompile(`^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,5})?$`)
 
 func parseLiteral(text string, kind decode.Kind) (literal, error) {
 	l := literal{text: text}
-	isTemporal := kind >= decode.Timestamp && kind <= decode.Minute
 	switch word := strings.ToLower(text); {
 	case kind == decode.Bool:
 		if word != "true" && word != "false" {
@@ -34,7 +33,7 @@ func parseLiteral(text string, kind decode.Kind) (literal, error) {
 		l.first = big.NewRat(int64(strings.Count(word, "t")), 1)
 	case word == "inf" || word == "-inf":
 		l.infinite = 1 - 2*strings.Count(word, "-")
-	case isTemporal:
+	case isTemporal(kind):
 		return parsePeriod(text, kind)
 	case word == "nan" && kind != decode.Int && kind != decode.Uint:
 		l.nan = true
@@ -45,6 +44,15 @@ func parseLiteral(text string, kind decode.Kind) (literal, error) {
 	}
 	l.last = l.first
 	return l, nil
+}
+
+// keyOfText returns the value that a cell's text spells, if it spells one of a kind. Digits alone are no time.
+func keyOfText(text string, kind decode.Kind) (key, bool) {
+	l, err := parseLiteral(text, kind)
+	if err != nil || l.daily || isTemporal(kind) && number.MatchString(text) {
+		return key{}, false
+	}
+	return l.nearestKey(kind, l.first, -1)
 }
 
 // after reports whether all of l comes after all of another.

@@ -1,6 +1,8 @@
 package slice
 
 import (
+	"cmp"
+	"slices"
 	"strings"
 	"sync"
 
@@ -10,8 +12,12 @@ import (
 // Match says which of a column's values to keep. It is safe for concurrent use.
 type Match struct {
 	name string
+	// kind is what it was first read for, and held what the column is now taken to hold.
 	kind decode.Kind
-	null bool
+	held kindSet
+	// column names that in warnings.
+	column string
+	null   bool
 	// digests are those of values that have no plain name.
 	digests []string
 	terms   []term
@@ -19,32 +25,62 @@ type Match struct {
 	byKind [decode.Mixed + 1]func() *criteria
 }
 
-// term is a range of values as it was written, less the escapes. One value is a range from itself to itself.
-type term struct {
-	from, to     string
-	noFrom, noTo bool
+// ParseMatch reads a name such as A,B..C for a column of a kind. Its error is a [Refusal].
+// Where cells may be of other kinds, [Env.Fit] must follow.
+func ParseMatch(name string, kind decode.Kind) (*Match, error) {
+	m, err := split(name)
+	if err != nil {
+		return nil, err
+	}
+	m.kind = kind
+	read, err := m.readFor(setOf(kind))
+	if err != nil && kind == decode.Mixed {
+		return m.readFor(allKinds)
+	}
+	return read, err
 }
 
-// ParseMatch reads a name such as A,B..C for a column of a kind. Its error is a [Refusal].
-func ParseMatch(name string, kind decode.Kind) (*Match, error) {
-	m := &Match{name: name, kind: kind}
-	for written := range strings.SplitSeq(name, ",") {
+// split finds a name's terms, whatever they mean.
+func split(name string) (*Match, error) {
+	m, all := &Match{name: name}, strings.Split(name, ",")
+	for i, written := range all {
+		if i > 0 {
+			written = strings.TrimLeft(written, " \t")
+		}
+		if i < len(all)-1 {
+			written = strings.TrimRight(written, " \t")
+		}
 		if err := m.add(written); err != nil {
 			return nil, err
 		}
 	}
-	if _, err := newCriteria(m.terms, kind); err != nil {
+	return m, nil
+}
+
+// readFor returns the match as it reads for a column that holds some kinds.
+func (m *Match) readFor(held kindSet) (*Match, error) {
+	read := *m
+	read.held, read.terms = held, slices.Clone(m.terms)
+	var unsound error
+	for i := range read.terms {
+		t := &read.terms[i]
+		t.readAs = t.kindAmong(held)
+		// A column that is text in its newest partitions may be asked for a word in any.
+		isText := m.kind == decode.Text || m.kind == decode.Symbol
+		if t.isPoint() && (t.from == "" || isText && t.isWord()) && isOrdered(t.readAs) {
+			t.readAs = decode.Text
+		}
+		_, _, err := t.interval(t.readAs)
+		unsound = cmp.Or(unsound, err)
+	}
+	for kind := range read.byKind {
+		read.byKind[kind] = sync.OnceValue(func() *criteria { return newCriteria(read.terms, decode.Kind(kind)) })
+	}
+	_, ambiguous := read.checkCommas(unsound == nil)
+	if err := cmp.Or(ambiguous, unsound); err != nil {
 		return nil, err
 	}
-	for cell := range m.byKind {
-		m.byKind[cell] = sync.OnceValue(func() *criteria {
-			if c, err := newCriteria(m.terms, decode.Kind(cell)); err == nil && isOrdered(kind) && isOrdered(decode.Kind(cell)) {
-				return c
-			}
-			return textCriteria(m.terms, kind)
-		})
-	}
-	return m, nil
+	return &read, nil
 }
 
 func (m *Match) add(written string) (err error) {
@@ -71,14 +107,12 @@ func (m *Match) add(written string) (err error) {
 	return err
 }
 
-// For returns the match as it reads for a column of another kind, or m if it is not well formed for that.
-func (m *Match) For(kind decode.Kind) *Match {
-	if kind != m.kind {
-		if other, err := ParseMatch(m.name, kind); err == nil {
-			return other
-		}
+// AsOneValue says what to write for a value that has a slash in it, between the match and the rest.
+func (m *Match) AsOneValue(rest string) string {
+	if isTemporal(m.kind) {
+		return "a / ends the match, so write a date as in 2024-01-02"
 	}
-	return m
+	return "a / ends the match, so if it is part of a value, write " + m.name + "%2F" + rest
 }
 
 // String returns the name that the match was read from.
@@ -97,8 +131,12 @@ type Term struct {
 
 // Terms leaves out any that no value of the column's kind can satisfy.
 func (m *Match) Terms(spell Speller) (terms []Term) {
-	c := m.byKind[m.kind]()
-	for _, in := range c.intervals {
+	for _, t := range m.terms {
+		in, ok, _ := t.interval(t.readAs) // it is sound
+		if !ok || t.isPoint() && t.from == "" && m.held&^orderedKinds == 0 {
+			continue
+		}
+		c := criteria{kind: t.readAs}
 		term := Term{Daily: in.daily}
 		if !in.noFrom {
 			term.From = new(c.spell(in.from, in.daily, spell))

@@ -58,6 +58,21 @@ func TestWhatEachFormMatches(t *testing.T) {
 		{stamps, "1066..9999", []int32{0, 1, 2, 3, 4, 5}},
 		{stamps, "9999", nil},
 		{stamps, "inf", []int32{6}},
+		{stamps, "20240102", []int32{0, 1, 2, 3}},
+		{stamps, "20240102T09:30", []int32{1}},
+		{stamps, "1999, 2024-02", []int32{4, 5}},
+		{stamps, "1900..9999", []int32{0, 1, 2, 3, 4, 5}},
+		{ints(decode.Date, january2-1, january2, january2+30), "..20240102", []int32{0, 1}},
+		{ints(decode.Date, january2), "1100..2100", []int32{0}},
+		{ints(decode.Int, 100, 200, 100200, 300), "100,200", []int32{0, 1}},
+		{ints(decode.Int, 100, 200, 100200, 300), "100,200..300", []int32{0, 1, 3}},
+		{ints(decode.Int, 1, 2, 500, 1500), "1, 500..", []int32{0, 2, 3}},
+		{ints(decode.Int, 1, 2, 500, 1500), "1,5..", []int32{0, 2, 3}},
+		{ints(decode.Int, 930, 20240102), "0930,20240102", []int32{0, 1}},
+		{texts("a", " a", "a ", "b", "1", "000"), "a , b", []int32{0, 3}},
+		{texts("a", " a", "a ", "b", "1", "000"), "b, %20a", []int32{1, 3}},
+		{texts("a", " a", "a ", "b", "1", "000"), "a ", []int32{2}},
+		{texts("a", " a", "a ", "b", "1", "000"), "1,000", []int32{4, 5}},
 		{ints(decode.Date, january2-1, january2, january2+30), "2024.01.02", []int32{1}},
 		{ints(decode.Date, january2-2, january2, january2+30), "2024-01", []int32{1}},
 		{ints(decode.Month, 287, 288, 299, 300), "2024", []int32{1, 2}},
@@ -118,6 +133,24 @@ func TestAMalformedMatchSaysWhatWouldDo(t *testing.T) {
 		{decode.Timestamp, "24:00", "time of day"},
 		{decode.Timestamp, "22:00..02:00", "reversed"},
 		{decode.Timestamp, "2024-01-02..09:30", "both"},
+		{decode.Timestamp, "0930", "write 09:30 for the time of day"},
+		{decode.Datetime, "1100..1430", "write 11:00..14:30 for the time of day, or 1100-01..1430-12 for the year"},
+		{decode.Timestamp, "1600..", "write 16:00.. for"},
+		{decode.Timestamp, "093000", "not a date"},
+		{decode.Timestamp, "20240102-09", "not a date"},
+		{decode.Date, "0930", "not a date"},
+		{decode.Date, "20241302", "not a date"},
+		{decode.Date, "..240102", "not a date"},
+		{decode.Month, "202401", "not a date"},
+		{decode.Minute, "0930", "not a time"},
+		{decode.Int, "1,000..", `write "1000.." if a comma is part of a number, or "1, 000.." for a list`},
+		{decode.Int, "1,000,000", `"1000000"`},
+		{decode.Int, "..2,500", `"..2500"`},
+		{decode.Int, "1,500..2,500", `"1500..2500"`},
+		{decode.Int, "2,000..1,000", "two ways"},
+		{decode.Int, "1, ,2", "missing"},
+		{decode.Float64, "1,000.5", `"1000.5"`},
+		{decode.Float64, "10,5..", `"10.5.."`},
 		{decode.Time, "09:60", "not a time"},
 		{decode.GUID, "abc", "not a GUID"},
 		{decode.Binary, "00ff", `\x00ff`},
@@ -161,13 +194,17 @@ func FuzzParseMatch(f *testing.F) {
 		whole.Terms(e.NewSpeller())
 		// A list selects what its terms do, though one term alone takes a faster path.
 		v := randomtable.Vector(r, kind, 50)
+		twice, err := ParseMatch(name+", "+name, kind)
+		if err != nil || kind == decode.Mixed || strings.ContainsAny(name, " \t") { // a term alone may then be read otherwise
+			return
+		}
 		var want []int32
 		for term := range strings.SplitSeq(name, ",") {
 			rows, _ := e.Matching(t.Context(), mustParse(t, term, kind), v)
 			want = append(want, rows...)
 		}
 		slices.Sort(want)
-		if got, err := e.Matching(t.Context(), mustParse(t, name+","+name, kind), v); err != nil || !slices.Equal(got, slices.Compact(want)) {
+		if got, err := e.Matching(t.Context(), twice, v); err != nil || !slices.Equal(got, slices.Compact(want)) {
 			t.Fatalf("got rows %v (%v), want %v", got, err, want)
 		}
 	})
@@ -175,7 +212,7 @@ func FuzzParseMatch(f *testing.F) {
 
 func FuzzANameSelectsOnlyItsText(f *testing.F) {
 	long := strings.Repeat("é/", 200)
-	for _, text := range []string{"", ".", "..", "a.", "_null", "_long-", "a=b", "%41", "\xff\x00", long, strings.Repeat("a", 255), strings.Repeat(".", 86), strings.Repeat("a", 59) + ".x" + long} {
+	for _, text := range []string{"", " a ", ".", "..", "a.", "_null", "_long-", "a=b", "%41", "\xff\x00", long, strings.Repeat("a", 255), strings.Repeat(".", 86), strings.Repeat("a", 59) + ".x" + long} {
 		f.Add(text, text+"x")
 	}
 	e, _ := newEnv(f, 1<<20)

@@ -51,7 +51,8 @@ func escape(text []byte, enough int) string {
 	for at := 0; at < len(text) && len(name) < enough; {
 		r, size := utf8.DecodeRune(text[at:])
 		dots := r == '.' && (at > 0 && text[at-1] == '.' || at+1 < len(text) && text[at+1] == '.')
-		plain := !dots && !unicode.IsControl(r) && !strings.ContainsRune("/%,=", r) && (at > 0 || r != '.' && r != '_') && (r != utf8.RuneError || size > 1)
+		outerBlank := r == ' ' && (at == 0 || at == len(text)-1) // which a comma beside it would swallow
+		plain := !dots && !outerBlank && !unicode.IsControl(r) && !strings.ContainsRune("/%,=", r) && (at > 0 || r != '.' && r != '_') && (r != utf8.RuneError || size > 1)
 		for _, b := range text[at : at+size] {
 			if plain {
 				name = append(name, b)

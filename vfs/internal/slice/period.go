@@ -4,6 +4,7 @@ import (
 	"math/big"
 	"regexp"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/fmtfs/fmtfs/decode"
@@ -28,21 +29,29 @@ func splitDay(kind decode.Kind, n int64) (days, rest int64) {
 
 var (
 	// The ISO form, with q's dots, D and m, or a spreadsheet's space.
-	dateForm     = regexp.MustCompile(`^(-?\d{4,9})(?:[-.](\d\d?)(?:m|[-.](\d\d?)(?:[TD ](.*))?)?)?$`)
-	clockForm    = regexp.MustCompile(`^(?:(\d\d?)|(\d{1,12}):(\d\d)(?::(\d\d)(?:\.(\d{1,9}))?)?)$`)
-	durationForm = regexp.MustCompile(`^(-?)(?:(\d{1,12})D)?(.*)$`)
+	dateForm    = regexp.MustCompile(`^(-?\d{4,9})(?:[-.](\d\d?)(?:m|[-.](\d\d?)(?:[TD ](.*))?)?)?$`)
+	compactForm = regexp.MustCompile(`^(\d{4})(\d\d)(\d\d)(?:[TD ](.*))?$`)
+	// Such digits may be a time of day. As a year they would be before 1960 or after 2099.
+	hoursAndMinutes = regexp.MustCompile(`^([01]\d|2[1-3])([0-5]\d)$`)
+	likeAClock      = regexp.MustCompile(`^(([01]\d|2[0-3])[0-5]\d|2400)?$`)
+	clockForm       = regexp.MustCompile(`^(?:(\d\d?)|(\d{1,12}):(\d\d)(?::(\d\d)(?:\.(\d{1,9}))?)?)$`)
+	durationForm    = regexp.MustCompile(`^(-?)(?:(\d{1,12})D)?(.*)$`)
 )
 
 // parsePeriod reads a date or time, which stands for all that it leaves out.
 func parsePeriod(text string, kind decode.Kind) (literal, error) {
 	l := literal{text: text}
 	var first, end *big.Int // in nanoseconds
-	switch parts := dateForm.FindStringSubmatch(text); {
+	parts := compactForm.FindStringSubmatch(text)
+	if parts == nil {
+		parts = dateForm.FindStringSubmatch(text)
+	}
+	switch {
 	case kind >= decode.Timespan:
 		if first, end = parseDuration(text); first == nil {
 			return l, Refuse("%q is not a time, such as 09:30, 09:30:00.123 or 1D09:30", text)
 		}
-	case parts != nil:
+	case parts != nil && startsWithYear(parts, kind):
 		first, end = parseDate(parts[1], parts[2], parts[3], parts[4])
 	case kind < decode.Date:
 		first, end = parseTimeOfDay(text)
@@ -56,6 +65,31 @@ func parsePeriod(text string, kind decode.Kind) (literal, error) {
 	}
 	l.first, l.last = l.inUnits(kind, first), l.inUnits(kind, end.Sub(end, big.NewInt(1)))
 	return l, nil
+}
+
+// startsWithYear is false for digits such as 0930 and 202401. An odd year is taken for one only as a view spells it, with all that follows.
+func startsWithYear(parts []string, kind decode.Kind) bool {
+	year, month, dayOfMonth := strings.TrimPrefix(parts[1], "-"), parts[2], parts[3]
+	return len(year) == 4 && year[0] != '0' || dayOfMonth != "" || month != "" && (kind == decode.Month || len(year) == 4)
+}
+
+// yearsOrTimes refuses a term such as 1100..1430, for a kind that has both.
+func (t term) yearsOrTimes() error {
+	if !likeAClock.MatchString(t.from) || !likeAClock.MatchString(t.to) || !hoursAndMinutes.MatchString(t.from) && !hoursAndMinutes.MatchString(t.to) {
+		return nil
+	}
+	asTime := func(end string) string { return strings.Replace(end[:2]+":"+end[2:], "24:00", "23:59", 1) }
+	typed, times, years := t.from+".."+t.to, "..", ".."
+	if t.from != "" {
+		times, years = asTime(t.from)+times, t.from+"-01"+years
+	}
+	if t.to != "" {
+		times, years = times+asTime(t.to), years+t.to+"-12"
+	}
+	if t.isPoint() {
+		typed, times = t.from, asTime(t.from)
+	}
+	return Refuse("%q can be read in two ways; write %s for the time of day, or %s for the year", typed, times, years)
 }
 
 func (l literal) inUnits(kind decode.Kind, nanoseconds *big.Int) *big.Rat {

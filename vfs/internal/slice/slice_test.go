@@ -68,6 +68,8 @@ func randomMatch(r *rand.Rand, p pool) (name string, selects []bool) {
 		switch form := r.IntN(4); {
 		case p.IsNull(a):
 			most, term = least, "_null"
+		case p.Kind == decode.Mixed: // whose cells have no one order
+			isPoint, most, term = true, least, digestName([]byte(p.texts[a]))
 		case isPoint:
 			most, term = least, spelled(p.texts[a])
 		case form == 0:
@@ -80,7 +82,7 @@ func randomMatch(r *rand.Rand, p pool) (name string, selects []bool) {
 			selects[i] = selects[i] || rank >= least && rank <= most && (isPoint || !p.IsNull(i) && !p.isNaN(i))
 		}
 	}
-	return strings.Join(terms, ","), selects
+	return strings.Join(terms, ", "), selects
 }
 
 // randomRange returns a name, and the rows that it must leave.
@@ -265,7 +267,7 @@ func TestListedValuesHoldEachRowOnce(t *testing.T) {
 		eachTrial(t, 400, damaged, func(t *testing.T, r *rand.Rand, tr trial) {
 			e, _ := newEnv(t, 64<<20)
 			c, sliced := tr.columns[0], e.Apply(tr.table(r.IntN(4) > 0, true), tr.steps)
-			names, err := e.Values(t.Context(), sliced.Columns[0], c.Kind, sliced.Rows)
+			names, err := e.Values(t.Context(), sliced.Columns[0], nil, sliced.Rows)
 			if err != nil {
 				t.Fatal(err)
 			}
@@ -275,7 +277,11 @@ func TestListedValuesHoldEachRowOnce(t *testing.T) {
 			}
 			for _, name := range names {
 				checkFileName(t, name)
-				picks, err := e.Matching(t.Context(), mustParse(t, name, c.Kind), c.Vector)
+				m, _, err := e.Fit(t.Context(), mustParse(t, name, c.Kind), decode.Column{Kind: c.Kind, Data: c}, "x")
+				if err != nil {
+					t.Fatalf("%s: %q is listed, but %v", tr.names, name, err)
+				}
+				picks, err := e.Matching(t.Context(), m, c.Vector)
 				if err != nil || !slices.ContainsFunc(picks, func(pick int32) bool { return present[pick] }) {
 					t.Fatalf("%s: %q is listed, but holds no row (%v)", tr.names, name, err)
 				}

@@ -17,6 +17,8 @@ type tester struct {
 	env   *Env
 	spell Speller
 	text  []byte
+	// warned is set once a cell has been left out because a range could not be held against it.
+	warned bool
 
 	domain *decode.Symbols
 	wanted wantedSymbols
@@ -40,7 +42,7 @@ func (t *tester) appendMatching(ctx context.Context, rows []int32, v *decode.Vec
 	if v.Kind == decode.Symbol {
 		return t.appendSymbols(ctx, rows, v, base)
 	}
-	if c := t.byKind[v.Kind](); len(c.intervals) == 1 && !c.intervals[0].daily && len(t.digests) == 0 && len(v.Nulls) == 0 {
+	if c := t.byKind[v.Kind](); len(c.intervals) == 1 && !c.partial && !c.intervals[0].daily && len(t.digests) == 0 && len(v.Nulls) == 0 {
 		switch in := c.intervals[0]; c.kind {
 		case decode.Text, decode.Decimal, decode.Uint:
 		case decode.Float32, decode.Float64:
@@ -101,7 +103,7 @@ func (t *tester) useDomain(ctx context.Context, domain *decode.Symbols) (err err
 	if t.domain == domain {
 		return nil
 	}
-	key := cache.Key{Owner: fmt.Sprintf("wanted %d %q %s", t.kind, t.name, domain.ID)}
+	key := cache.Key{Owner: fmt.Sprintf("wanted %d %q %s", t.held, t.name, domain.ID)}
 	t.wanted, err = cache.Get(cache.Keep(ctx), t.env.Cache, key, func(context.Context) (wantedSymbols, int64, error) {
 		w := wantedSymbols{byIndex: make([]bool, len(domain.Ends))}
 		one := decode.Vector{Kind: decode.Symbol, Len: 1, Ints: []int64{0}, Symbols: domain}
@@ -129,7 +131,9 @@ func (t *tester) matches(v *decode.Vector, row int) bool {
 	}
 	c := t.criteriaFor(v, row)
 	if c.kind != decode.Text {
-		return c.holds(t.keyOf(c, v, row))
+		holds := c.holds(t.keyOf(c, v, row))
+		t.warnIf(!holds && c.partial)
+		return holds
 	}
 	t.text = t.spell(t.text[:0], v, row)
 	for i := range c.intervals { // holds would allocate
@@ -137,7 +141,23 @@ func (t *tester) matches(v *decode.Vector, row int) bool {
 			return true
 		}
 	}
+	leftOut := false
+	for i := range c.spelled {
+		k, spells := keyOfText(string(t.text), c.spelled[i].kind)
+		if spells && c.spelled[i].holds(k) {
+			return true
+		}
+		leftOut = leftOut || !spells && c.spelled[i].partial
+	}
+	t.warnIf(leftOut)
 	return false
+}
+
+func (t *tester) warnIf(leftOut bool) {
+	if leftOut && !t.warned {
+		t.warned = true
+		t.env.Warn(fmt.Sprintf("%s has cells of a type that cannot be compared with %q, and they are left out", t.column, t.name))
+	}
 }
 
 func (t *tester) criteriaFor(v *decode.Vector, row int) *criteria { return t.byKind[kindAt(v, row)]() }

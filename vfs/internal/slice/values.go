@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"math/bits"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/fmtfs/fmtfs/decode"
@@ -24,15 +26,19 @@ var ErrTooManyValues = fmt.Errorf("has more than %d distinct values, too many to
 type lister struct {
 	*Env
 	column decode.Column
+	// parts has one for each kind.
+	parts []source.Part
 
 	mu    sync.Mutex
 	names map[string]bool
-	kinds map[decode.Kind]bool
+	kinds kindSet
+	// timesAsText is set if some text spells a time.
+	timesAsText bool
 }
 
 // Values returns a match for each distinct value of a column of so many rows, which may be unknown.
-// kind is what the column is matched as.
-func (e *Env) Values(ctx context.Context, column decode.Column, kind decode.Kind, rows int64) ([]string, error) {
+// parts are those of the column that the matches will be fitted to.
+func (e *Env) Values(ctx context.Context, column decode.Column, parts []source.Part, rows int64) ([]string, error) {
 	if column.Err != nil {
 		return nil, column.Err
 	}
@@ -41,8 +47,7 @@ func (e *Env) Values(ctx context.Context, column decode.Column, kind decode.Kind
 	}
 	ctx, end := e.Cache.BeginScan(ctx, int64(2*cores)*8*segmentRows)
 	defer end()
-	column.Kind = kind
-	l := &lister{Env: e, column: column, names: map[string]bool{}, kinds: map[decode.Kind]bool{}}
+	l := &lister{Env: e, column: column, parts: oneOfEachKind(parts), names: map[string]bool{}}
 	for row := int64(0); row < rows; {
 		zone, err := zoneAt(ctx, column.Data, row)
 		if err != nil || zone.End <= row {
@@ -63,15 +68,16 @@ func (e *Env) Values(ctx context.Context, column decode.Column, kind decode.Kind
 
 // Names returns a match for each distinct value of a vector.
 func (e *Env) Names(v *decode.Vector) ([]string, error) {
-	l := &lister{Env: e, column: decode.Column{Kind: v.Kind}, names: map[string]bool{}, kinds: map[decode.Kind]bool{}}
+	l := &lister{Env: e, names: map[string]bool{}}
 	err := l.newNamer().addAll(v)
 	return l.sorted(), err
 }
 
 func (l *lister) sorted() []string {
 	names, spell := slices.Collect(maps.Keys(l.names)), l.NewSpeller()
+	held := l.kinds | kindsOf(l.parts)&^setOf(decode.Mixed)
 	for i, name := range names {
-		if text, err := unescape(name); err == nil && text != "" && l.isAmbiguous(text, spell) {
+		if text, err := unescape(name); err == nil && text != "" && l.isAmbiguous(text, held, spell) {
 			names[i] = digestName([]byte(text))
 		}
 	}
@@ -79,16 +85,23 @@ func (l *lister) sorted() []string {
 	return names
 }
 
-// isAmbiguous reports whether a text could also select cells of another kind that are spelled
-// otherwise, as a date does the timestamps of its day. A column's kind may differ between partitions.
-func (l *lister) isAmbiguous(text string, spell Speller) bool {
-	for kind := range l.kinds {
-		if len(l.kinds) == 1 || !isOrdered(l.column.Kind) || !isOrdered(kind) {
-			continue
-		}
-		in, selects, _ := term{from: text, to: text}.interval(kind) // a refusal selects nothing
-		if c := (criteria{kind: kind}); selects && (in.daily || c.spell(in.from, false, spell) != text || c.spell(in.to, false, spell) != text) {
-			return true
+// isAmbiguous reports whether a text would be refused as a match, or could also select cells
+// of another kind that are spelled otherwise, as a date does the timestamps of its day.
+func (l *lister) isAmbiguous(text string, held kindSet, spell Speller) bool {
+	if bits.OnesCount32(uint32(held)) == 1 {
+		return false
+	}
+	t := term{from: text, to: text}
+	t.readAs = t.kindAmong(held)
+	if isTemporal(t.readAs) && l.timesAsText || slices.ContainsFunc(l.parts, func(p source.Part) bool { return !t.suits(p.Kind) }) {
+		return true
+	}
+	for kind := range l.kinds.all {
+		c := newCriteria([]term{t}, kind)
+		for _, in := range c.intervals {
+			if in.daily || c.spell(in.from, false, spell) != text || c.spell(in.to, false, spell) != text {
+				return true
+			}
 		}
 	}
 	return false
@@ -130,7 +143,8 @@ func (l *lister) addGroups(ctx context.Context, index *source.Index) error {
 			// That may be sound, as a domain can hold the same text twice, or hide another value.
 			return errUnhelpful
 		}
-		if distinct[name] = true; l.names[name] && l.kinds[groups.Values.Kind] {
+		distinct[name] = true
+		if l.names[name] && l.kinds.has(groups.Values.Kind) {
 			continue
 		}
 		rows, err := (&search{Index: index}).appendRows(ctx, nil, groups, source.Span{Start: groups.Starts[i], End: groups.Starts[i] + 1})
@@ -164,12 +178,24 @@ func (l *lister) add(name string, v *decode.Vector, row int) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if name != nullName {
-		l.kinds[kindAt(v, row)] = true
+		l.kinds |= setOf(kindAt(v, row))
+		l.timesAsText = l.timesAsText || !isOrdered(kindAt(v, row)) && spellsTime(name)
 	}
-	if l.names[name] = true; len(l.names) > MaxValues {
+	l.names[name] = true
+	if len(l.names) > MaxValues {
 		return ErrTooManyValues
 	}
 	return nil
+}
+
+func spellsTime(name string) bool {
+	text, _ := unescape(name)                                            // a digest's name spells none
+	if !strings.ContainsAny(text[:min(len(text), 1)], "-0123456789iI") { // which spares most text the parsing
+		return false
+	}
+	_, dated := keyOfText(text, decode.Timestamp)
+	_, clocked := keyOfText(text, decode.Timespan)
+	return dated || clocked
 }
 
 // namer names cells for one goroutine, and remembers them so that most need no spelling.
@@ -193,7 +219,8 @@ func (n *namer) name(v *decode.Vector, row int) string {
 		return nullName
 	}
 	// Numbers are compared as numbers, so the two zeros share a name.
-	if n.text = n.spell(n.text[:0], v, row); string(n.text) == "-0" && isOrdered(n.column.Kind) && isOrdered(kindAt(v, row)) {
+	n.text = n.spell(n.text[:0], v, row)
+	if string(n.text) == "-0" && isOrdered(kindAt(v, row)) {
 		return "0"
 	}
 	return nameOf(n.text)

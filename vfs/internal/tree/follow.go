@@ -246,7 +246,10 @@ func (f *follower) checkColumns(base *table, partitioned bool) error {
 // show writes the rows of a version that have not been seen, and moves on to it.
 func (f *follower) show(ctx context.Context, of *subject, base *table) (more bool, err error) {
 	base.files.Pin()
-	q := (&question{subject: of, shown: f.shown, steps: slices.Concat([]step{{rows: slice.Range{From: f.rows + 1, To: -1}}}, f.steps)}).typedBy(base)
+	q, err := (&question{subject: of, shown: f.shown, steps: slices.Concat([]step{{rows: slice.Range{From: f.rows + 1, To: -1}}}, f.steps)}).fittedTo(ctx, base)
+	if err != nil {
+		return false, err
+	}
 	next := *f
 	// All else that can fail comes first, so that trying again repeats no row.
 	if more, err = next.moveOn(ctx, q, base); err != nil {

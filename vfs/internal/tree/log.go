@@ -3,12 +3,14 @@ package tree
 import (
 	"errors"
 	"hash/maphash"
+	"path"
 	"slices"
 	"strings"
 	"sync"
 	"time"
 
 	"github.com/fmtfs/fmtfs/internal/printable"
+	"github.com/fmtfs/fmtfs/vfs/internal/slice"
 	"github.com/fmtfs/fmtfs/vfs/internal/task"
 )
 
@@ -23,9 +25,16 @@ type logger struct {
 	write func(line string)
 	seed  maphash.Seed
 
-	mu     sync.Mutex
-	seen   map[uint64]bool
-	recent []string
+	mu   sync.Mutex
+	seen map[uint64]bool
+	// Refusals are kept apart, so that mistyped paths cannot push the errors out.
+	errors, refusals recent
+}
+
+// recent holds the last few distinct messages, each after its time. It is safe for concurrent use.
+type recent struct {
+	mu    sync.Mutex
+	lines []string
 }
 
 func newLogger(write func(string)) *logger {
@@ -44,11 +53,23 @@ func (t *Tree) LogError(err error) {
 		line += "\n" + string(bug.Stack)
 	}
 	l.once(line)
-	message := " " + printable.Line(err.Error())
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.recent = slices.DeleteFunc(l.recent, func(old string) bool { return strings.HasSuffix(old, message) })
-	l.recent = append(l.recent[max(len(l.recent)-maxRecent+1, 0):], time.Now().Format(time.RFC3339)+message)
+	l.errors.add(err.Error())
+}
+
+// LogRefusal records why a path does not exist, if err says so, for a reader who can be given only ENOENT.
+func (t *Tree) LogRefusal(at string, err error) {
+	refusal, refused := errors.AsType[slice.Refusal](err)
+	if !refused || isProbe(path.Base(at)) {
+		return
+	}
+	message := at + ": " + refusal.Error()
+	t.log.once("refused: " + message)
+	t.log.refusals.add(message)
+}
+
+// isProbe reports whether shells and tools look for such a name unasked, as git does for .git and HEAD. A range may start with two dots.
+func isProbe(name string) bool {
+	return name == "HEAD" || strings.HasPrefix(name, ".") && !strings.HasPrefix(name, "..")
 }
 
 func (l *logger) once(line string) {
@@ -65,8 +86,16 @@ func (l *logger) once(line string) {
 	l.write(printable.Line(line))
 }
 
-func (l *logger) recentErrors() []string {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return append([]string{}, l.recent...)
+func (r *recent) add(message string) {
+	message = " " + printable.Line(message)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.lines = slices.DeleteFunc(r.lines, func(old string) bool { return strings.HasSuffix(old, message) })
+	r.lines = append(r.lines[max(len(r.lines)-maxRecent+1, 0):], time.Now().Format(time.RFC3339)+message)
+}
+
+func (r *recent) all() []string {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return append([]string{}, r.lines...)
 }

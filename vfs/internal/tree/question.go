@@ -32,6 +32,8 @@ type question struct {
 	path  string
 	// shown is nil until a step has chosen columns.
 	shown []namedColumn
+	// warnings are about the matches, once those are fitted to a table.
+	warnings []string
 }
 
 // ask returns the question that an open table answers.
@@ -67,7 +69,8 @@ func (q *question) child(ctx context.Context, name string) (*Entry, error) {
 	if err != nil {
 		return nil, err
 	}
-	return dir.child(ctx, name)
+	entry, err := dir.child(ctx, name)
+	return entry, q.explainAbsence(dir, name, err)
 }
 
 func (q *question) list(ctx context.Context) ([]Listed, error) {
@@ -122,30 +125,18 @@ func (q *question) answer(ctx context.Context) (directory, error) {
 	if !opened || len(q.steps) == 0 {
 		return dir, err
 	}
+	fitted, err := q.fittedTo(ctx, base)
+	if err != nil {
+		return nil, err
+	}
 	// A slice has no files of its own, and lasts as long as its base's version.
 	return q.tree.sources.get(ctx, fmt.Sprintf("slice %q %q", base.title, q.path), recipe[directory]{
 		newFiles: q.tree.host.NewFiles, parent: base.version,
 		make: func(*source.Files) (directory, int64) {
-			t := q.typedBy(base).cut(base)
+			t := fitted.cut(base)
 			return t, t.footprint() + base.files.Footprint() // which it may outlast
 		},
 	})
-}
-
-// typedBy reads each match for the type that its column has in the partitions that are left.
-// It was first read for the newest partitions, which may be empty, or have another type.
-func (q *question) typedBy(base *table) *question {
-	if q.partitions == nil {
-		return q
-	}
-	typed := *q
-	typed.steps = slices.Clone(q.steps)
-	for i, s := range q.steps {
-		if s.match != nil && base.byStem[s.columns[0].stem] != nil {
-			typed.steps[i].match = s.match.For(base.Columns[base.byStem[s.columns[0].stem].index].Kind)
-		}
-	}
-	return &typed
 }
 
 // project returns the base with the columns that are shown and then one for each test, and the steps to take on that.
@@ -196,7 +187,7 @@ func (q *question) cut(base *table) *table {
 	}
 	s := *base.site
 	s.version, s.sliced = q.tree.newVersion(), true
-	t := &table{site: &s, Table: sliced, title: base.title, question: q, named: named[:shown], warnings: base.warnings}
+	t := &table{site: &s, Table: sliced, title: base.title, question: q, named: named[:shown], warnings: slices.Concat(base.warnings, q.warnings)}
 	counting := base.whole.Counting
 	if slices.ContainsFunc(named[shown:], func(tested namedColumn) bool { return !tested.first || q.partitions == nil }) {
 		counting = max(counting, encode.BySearch)

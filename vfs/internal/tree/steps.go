@@ -1,7 +1,6 @@
 package tree
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"io/fs"
@@ -9,7 +8,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/vfs/internal/slice"
 )
 
@@ -183,40 +181,4 @@ func indexOfName(columns []namedColumn, name string) int {
 		stem, _ := url.PathUnescape(c.stem) // which names.Escape made
 		return err == nil && stem == text
 	})
-}
-
-// parseMatch reads a match for the type that schema.json gives the column.
-func (q *question) parseMatch(ctx context.Context, column foundColumn, name string) (*slice.Match, error) {
-	kind, err := column.table.matchKind(ctx, column.index)
-	if err != nil {
-		return nil, err
-	}
-	match, refusal := slice.ParseMatch(name, kind)
-	if refusal == nil || q.partitions == nil || column.index == 0 {
-		return match, refusal
-	}
-	// The column may have another type in older partitions, or several.
-	t, err := asTable(q.base(ctx))
-	if err != nil || t.byStem[column.stem] == nil {
-		return nil, cmp.Or(ctx.Err(), refusal)
-	}
-	index := t.byStem[column.stem].index
-	if match, refusal = slice.ParseMatch(name, t.Columns[index].Kind); refusal == nil {
-		return match, nil
-	}
-	if asText, err := slice.ParseMatch(name, decode.Mixed); err == nil {
-		if survey, err := t.surveyed(ctx); err == nil && t.kindOf(index, survey) == decode.Mixed {
-			return asText, nil
-		}
-	}
-	return nil, cmp.Or(ctx.Err(), refusal)
-}
-
-// matchKind surveys only a column whose format declares no type for it.
-func (t *table) matchKind(ctx context.Context, column int) (decode.Kind, error) {
-	if t.Columns[column].Kind != decode.Mixed {
-		return t.Columns[column].Kind, nil
-	}
-	survey, err := t.surveyed(ctx)
-	return t.kindOf(column, survey), t.problems.note(err)
 }

@@ -98,7 +98,7 @@ func New(src string, config Config) (*Tree, error) {
 	t.env = &encode.Env{Life: t.life, Cache: t.host.Cache, Style: style, Warn: t.log.warn}
 	t.slices = &slice.Env{
 		Cache: t.host.Cache, Warn: t.log.warn, RowsDecoded: &t.env.RowsDecoded,
-		NewSpeller: func() slice.Speller { return style.NewSpeller().Append }, Converts: style.Encoding != "",
+		NewSpeller: func() slice.Speller { return style.NewSpeller().Append },
 	}
 	if config.IndexDir != "" {
 		t.engine.Store = store.New(config.IndexDir, store.DefaultLimit)
@@ -196,7 +196,7 @@ type Stats struct {
 	Cache                                  cache.Stats
 	BytesRead, BlocksDecoded, BytesDecoded int64
 	RowsDecoded, ChunksRendered            int64
-	RecentErrors                           []string
+	RecentErrors, RecentRefusals           []string
 }
 
 // Stats returns the counts so far.
@@ -205,6 +205,6 @@ func (t *Tree) Stats() Stats {
 		Cache:     t.host.Cache.Stats(),
 		BytesRead: t.host.BytesRead.Load(), BlocksDecoded: t.host.BlocksDecoded.Load(), BytesDecoded: t.host.BytesDecoded.Load(),
 		RowsDecoded: t.env.RowsDecoded.Load(), ChunksRendered: t.engine.ChunksRendered.Load(),
-		RecentErrors: t.log.recentErrors(),
+		RecentErrors: t.log.errors.all(), RecentRefusals: t.log.refusals.all(),
 	}
 }

@@ -75,9 +75,9 @@ func (d valuesDir) values(ctx context.Context) ([]string, error) {
 	key := cache.Key{Owner: fmt.Sprint("values ", t.version)}
 	names, err := cache.Get(ctx, d.tree.host.Cache, key, func(ctx context.Context) (names []string, bytes int64, err error) {
 		t.files.Pin()
-		kind, err := t.matchKind(ctx, 0)
+		parts, err := d.partsOf(ctx, d.column.stem)
 		if err == nil {
-			names, err = d.tree.slices.Values(ctx, t.Columns[0], kind, t.Rows)
+			names, err = d.tree.slices.Values(ctx, t.Columns[0], parts, t.Rows)
 		}
 		for _, name := range names {
 			bytes += int64(len(name)) + 32
