@@ -48,7 +48,7 @@ func newCheckCommand() *cobra.Command {
 		Use:        "check SRC",
 		SuggestFor: []string{"verify", "fsck", "validate"},
 		Short:      "Decode everything and report what is damaged",
-		Long:       "Decode every row of SRC and list what cannot be read. The exit status is 1 if there is any.",
+		Long:       "Decode every row of SRC, and list what cannot be read and each kdb+ attribute\nthat does not hold. The exit status is 1 if there is any.",
 		Example: `  fmtfs check /data/hdb
   fmtfs check --json /data/hdb | jq -r '.problems[].file'`,
 		Args: operands(1, 1),

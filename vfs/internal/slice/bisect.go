@@ -32,8 +32,8 @@ func (s *search) bisect(ctx context.Context) error {
 	b := &bisector{search: s, ctx: ctx}
 	last := b.at(s.Rows - 1)
 	c := s.byKind[b.kind]()
-	inStoredOrder := isOrdered(b.kind) && c.kind == b.kind || b.kind == decode.Symbol && !s.env.Converts
-	if b.err == nil && (!inStoredOrder || len(s.digests) > 0) {
+	// Symbols were sorted by the names that they had then, and any may have been renamed since.
+	if b.err == nil && (!isOrdered(b.kind) || len(s.digests) > 0) {
 		return errUnhelpful
 	}
 	// The first row's look is one more chance to see disorder.

@@ -25,8 +25,6 @@ type Speller func(dst []byte, v *decode.Vector, row int) []byte
 type Env struct {
 	Cache      *cache.Cache
 	NewSpeller func() Speller
-	// Converts means that text is not spelled as it is stored, and so may be in another order.
-	Converts bool
 	// Warn logs a message once, however often it is called.
 	Warn func(message string)
 	// RowsDecoded counts the rows that are read to be tested or listed.

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/vfs/internal/slice"
 )
 
 // Problem is something that could not be read, and the path in the tree where that shows.
@@ -28,10 +29,11 @@ type Report struct {
 	Problems []Problem
 }
 
-// Check decodes every row of every table.
+// Check decodes every row of every table, and verifies what its files say of their values.
 func (t *Tree) Check(ctx context.Context, progress func(done, total int)) (Report, error) {
 	return t.visitTables(ctx, progress, func(ctx context.Context, table *table) error {
 		_, _ = tableSchema{table}.text(ctx) // each of these notes its errors among the table's problems
+		table.verifyIndexes(ctx)
 		if _, _, err := (viewFile{table.whole.text().Afresh().Views[0], table.problems}).size(ctx, true); err == nil {
 			return nil
 		}
@@ -41,6 +43,17 @@ func (t *Tree) Check(ctx context.Context, progress func(done, total int)) (Repor
 		}
 		return nil
 	})
+}
+
+func (t *table) verifyIndexes(ctx context.Context) {
+	t.files.Pin()
+	ctx, end := t.tree.host.Cache.BeginScan(ctx, 4<<20)
+	defer end()
+	for _, column := range t.Columns {
+		if column.Err == nil {
+			slice.VerifyIndexes(ctx, column.Data, func(err error) { _ = t.problems.note(err) })
+		}
+	}
 }
 
 // Index measures every listed view and stores the measurements.

@@ -113,6 +113,9 @@ func (f *File) Column(ctx context.Context, found *enum.Domains) (column decode.C
 		column, err = f.recordColumn(ctx, found)
 	case f.list != nil:
 		column = f.list.Column(f.Unzipped, found)
+		if t == qtype.Symbol {
+			column.Data = f.indexed(column.Data, true)
+		}
 		if f.list.Tally.Enumerated > 0 {
 			err = found.FindAll(ctx, f.list.DomainNames, &f.Warnings)
 		}

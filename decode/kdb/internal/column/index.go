@@ -31,29 +31,35 @@ type flatReader interface {
 
 // indexedColumn is a column that has an attribute.
 type indexedColumn struct {
-	flatReader
+	decode.Reader
 	index source.Index
 }
 
-// indexed lets a search use the column's attribute, if that is one whose layout is known.
-func (f *File) indexed(data flatReader, canSort bool) decode.Reader {
+// indexed lets a search use the column's attribute, and a check verify it. ordered says whether the order of its values is known.
+func (f *File) indexed(data decode.Reader, ordered bool) decode.Reader {
+	h, values := f.Header, f.vector
 	c := &indexedColumn{data, source.Index{File: f.File.Path, Data: data, Rows: f.Rows}}
-	switch h := &f.Header; {
-	case h.Attribute == qtype.Sorted && canSort:
-		return c
-	case h.Attribute > qtype.Unique && f.list == nil && !h.Version2 && h.Type != qtype.GUID:
-		values, grouped := f.vector, h.Attribute == qtype.Grouped
-		c.index.Groups = func(ctx context.Context) (*source.Groups, error) { return readGroups(ctx, values, grouped, data) }
-		return c
+	flat, isFlat := data.(flatReader)
+	switch grouped := h.Attribute == qtype.Grouped; {
+	case h.Attribute == qtype.Sorted && ordered:
+		c.index.Verify = func(ctx context.Context) error { return verifySorted(ctx, &c.index) }
+	case h.Attribute > qtype.Unique && isFlat && f.list == nil && !h.Version2 && h.Type != qtype.GUID:
+		c.index.Groups = func(ctx context.Context) (*source.Groups, error) { return readGroups(ctx, values, grouped, flat) }
+		c.index.Verify = func(ctx context.Context) error { return verifyGroups(ctx, values, h) }
+	case h.Attribute == qtype.Parted || h.Attribute == qtype.Sorted:
+		c.index.Groups = func(context.Context) (*source.Groups, error) { return nil, nil }
+		c.index.Verify = func(ctx context.Context) error { return verifyRuns(ctx, &c.index, h.Attribute) }
+	default:
+		return data
 	}
-	return data
+	return c
 }
 
 func (c *indexedColumn) ZoneAt(ctx context.Context, row int64) (zone source.Zone, err error) {
 	if row >= c.index.Rows {
 		return zone, nil
 	}
-	if enumeration, is := c.flatReader.(*enumColumn); is {
+	if enumeration, is := c.Reader.(*enumColumn); is {
 		zone, err = enumeration.ZoneAt(ctx, row)
 	}
 	zone.End, zone.Index = c.index.Rows, &c.index
@@ -61,19 +67,31 @@ func (c *indexedColumn) ZoneAt(ctx context.Context, row int64) (zone source.Zone
 }
 
 func readGroups(ctx context.Context, column vector, grouped bool, data flatReader) (*source.Groups, error) {
+	distinct, err := findDistinct(ctx, column)
+	if err != nil || distinct.Rows > maxGroups {
+		return nil, err
+	}
+	groups, err := findRows(ctx, column, distinct, grouped)
+	if err != nil {
+		return nil, err
+	}
+	return groups, data.readAll(ctx, distinct, groups.Values)
+}
+
+func findDistinct(ctx context.Context, column vector) (vector, error) {
 	at := (column.start + column.Rows*column.width + 7) &^ 7
 	if column.start == qfile.PageBytes {
 		at += 8
 	}
 	distinct, head, err := vectorAt(ctx, column.Unzipped, at, column.width)
-	switch {
-	case err != nil:
-		return nil, err
-	case qtype.Attribute(head[3]) != qtype.Unique || distinct.Rows > column.Rows:
-		return nil, column.Fail(decode.ErrDamaged, at, "no list of distinct values starts here")
-	case distinct.Rows > maxGroups:
-		return nil, nil
+	if err == nil && (qtype.Attribute(head[3]) != qtype.Unique || distinct.Rows > column.Rows) {
+		err = column.Fail(decode.ErrDamaged, at, "no list of distinct values starts here")
 	}
+	return distinct, err
+}
+
+// findRows returns the groups without their values.
+func findRows(ctx context.Context, column, distinct vector, grouped bool) (*source.Groups, error) {
 	groups, end := &source.Groups{Values: new(decode.Vector)}, column.Size
 	if grouped {
 		rows, err := longsBefore(ctx, column.Unzipped, end, column.Rows)
@@ -97,7 +115,7 @@ func readGroups(ctx context.Context, column vector, grouped bool, data flatReade
 			return nil, column.Fail(decode.ErrDamaged, starts.start+8*int64(i), "the starts of the groups do not ascend from 0 to %d", column.Rows)
 		}
 	}
-	return groups, data.readAll(ctx, distinct, groups.Values)
+	return groups, nil
 }
 
 // vectorAt returns the vector whose header is at an offset, and that header.

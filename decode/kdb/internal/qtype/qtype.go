@@ -88,10 +88,11 @@ func (t Type) Vector() Type { return max(t, -t) }
 // Attribute is a vector's attribute. From unique on, a mapped file has an index after its values.
 type Attribute byte
 
-// The first and last attributes that have an index.
+// The attributes. From Unique on, they have an index.
 const (
 	Sorted       Attribute = 1
 	Unique       Attribute = 2
+	Parted       Attribute = 3
 	Grouped      Attribute = 4
 	MaxAttribute           = Grouped
 )
