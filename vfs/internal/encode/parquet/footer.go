@@ -107,6 +107,8 @@ func (c *chunk) metadata(path []string) columnMetaData {
 	switch {
 	case c.value != nil:
 		m.Statistics = &format.Statistics{Min: c.value, Max: c.value, MinValue: c.value, MaxValue: c.value}
+	case c.least != nil:
+		m.Statistics = &format.Statistics{Min: c.least, Max: c.most, MinValue: c.least, MaxValue: c.most}
 	case c.constant:
 		m.Statistics = &format.Statistics{NullCount: c.count()}
 	}

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"sort"
 	"sync"
 	"testing"
 
@@ -27,7 +28,9 @@ import (
 type stored struct {
 	decode.Column
 	partitions []*decode.Vector
-	constant   bool
+	// ends holds the row after each partition.
+	ends     []int64
+	constant bool
 	// run, if set, ends each read after that many rows.
 	run int
 	// damaged is rows that cannot be read.
@@ -36,7 +39,13 @@ type stored struct {
 
 // newStored declares the kind of the last partition.
 func newStored(partitions ...*decode.Vector) *stored {
-	return &stored{Column: decode.Column{Kind: partitions[len(partitions)-1].Kind}, partitions: partitions}
+	s := &stored{Column: decode.Column{Kind: partitions[len(partitions)-1].Kind}, partitions: partitions}
+	var end int64
+	for _, v := range partitions {
+		end += int64(v.Len)
+		s.ends = append(s.ends, end)
+	}
+	return s
 }
 
 func (s *stored) as(kind decode.Kind, sourceType string) *stored {
@@ -45,13 +54,11 @@ func (s *stored) as(kind decode.Kind, sourceType string) *stored {
 }
 
 func (s *stored) find(row int64) (v *decode.Vector, first int64) {
-	for _, v := range s.partitions {
-		if row < first+int64(v.Len) {
-			return v, first
-		}
-		first += int64(v.Len)
+	i := sort.Search(len(s.ends), func(i int) bool { return s.ends[i] > row })
+	if i == len(s.ends) {
+		return nil, s.ends[i-1]
 	}
-	return nil, first
+	return s.partitions[i], s.ends[i] - int64(s.partitions[i].Len)
 }
 
 func (s *stored) Read(_ context.Context, start int64, limit int, into *decode.Vector) error {

@@ -10,7 +10,7 @@ const (
 	// A row group has up to groupRows rows, and ends sooner once its measured columns take groupBytes.
 	groupRows  = 1 << 21
 	groupBytes = 64 << 20
-	// Past manyChunks, row groups are made longer instead, up to maxGroupRows.
+	// Past manyChunks or maxGroups, row groups are made longer instead, up to maxGroupRows.
 	manyChunks   = 1 << 20
 	maxGroupRows = 1 << 28
 
@@ -122,20 +122,20 @@ func newLayout(o *outline, m *measurements, title string) (*layout, error) {
 			l.columns[i].valueType = c.candidates[c.choice.Load()]
 		}
 	}
-	most, columns := int64(groupRows), int64(max(len(o.columns), 1))
-	for ; o.rows/most > manyChunks/columns; most *= 2 {
-		if most == maxGroupRows {
+	most, columns := groupSize{groupRows, groupBytes}, int64(max(len(o.columns), 1))
+	for ; ; most = (groupSize{2 * most.rows, 2 * most.bytes}) {
+		if most.rows > maxGroupRows {
 			return nil, errTooLarge(title)
 		}
-	}
-	stripe := 0
-	for i := 0; i < len(o.zones) && len(o.columns) > 0; i++ {
-		z := &o.zones[i]
-		for row := z.Start; row < z.End; row = l.chunks[len(l.chunks)-1].rows.End {
-			if len(l.chunks) > maxChunks {
-				return nil, errTooLarge(title)
-			}
-			stripe = l.addGroup(z, source.Span{Start: row, End: min(row+evenGroupRows(z.End-z.Start, most), z.End)}, m, stripe)
+		if o.rows/most.rows > manyChunks/columns {
+			continue
+		}
+		if !l.makeGroups(o, m, most) {
+			return nil, errTooLarge(title)
+		}
+		// A file that must have too many still suits the other readers.
+		if int64(len(l.chunks))/columns <= maxGroups || most.rows == maxGroupRows {
+			break
 		}
 	}
 	l.place()
@@ -143,8 +143,28 @@ func newLayout(o *outline, m *measurements, title string) (*layout, error) {
 	return l, nil
 }
 
+// groupSize is where a row group ends. Only measured columns count towards the bytes.
+type groupSize struct{ rows, bytes int64 }
+
+// makeGroups reports whether they came to few enough chunks.
+func (l *layout) makeGroups(o *outline, m *measurements, most groupSize) bool {
+	l.chunks, l.workingSet = nil, 0
+	stripe := 0
+	for i := 0; i < len(o.zones) && len(o.columns) > 0; i++ {
+		z := &o.zones[i]
+		for row := z.Start; row < z.End; row = l.chunks[len(l.chunks)-1].rows.End {
+			if len(l.chunks) > maxChunks {
+				return false
+			}
+			rows := source.Span{Start: row, End: min(row+evenGroupRows(z.End-z.Start, most.rows), z.End)}
+			stripe = l.addGroup(z, rows, most.bytes, m, stripe)
+		}
+	}
+	return true
+}
+
 // addGroup adds a row group of at most those rows. It takes measured stripes from the one given, and returns the next.
-func (l *layout) addGroup(z *zone, rows source.Span, m *measurements, stripe int) int {
+func (l *layout) addGroup(z *zone, rows source.Span, mostBytes int64, m *measurements, stripe int) int {
 	before := len(l.chunks)
 	for i := range l.columns {
 		l.chunks = append(l.chunks, chunk{column: &l.columns[i], storage: &z.columns[i]})
@@ -156,7 +176,7 @@ func (l *layout) addGroup(z *zone, rows source.Span, m *measurements, stripe int
 				bytes += chunks[i].addPages(c.pages[stripe])
 			}
 		}
-		if bytes >= groupBytes {
+		if bytes >= mostBytes {
 			rows.End = m.stripes[stripe].End
 		}
 	}

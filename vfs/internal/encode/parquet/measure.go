@@ -32,7 +32,9 @@ type stripe struct {
 
 type measuredColumn struct {
 	*column
-	index      int
+	index int
+	// joined is the outline's. Stripes start at other rows when it changes.
+	joined     int
 	candidates []valueType
 	// choice is the first candidate that no row has ruled out.
 	choice atomic.Int64
@@ -62,7 +64,7 @@ func newMeasurements(o *outline) (*measurements, error) {
 	for i := range o.columns {
 		if c := &o.columns[i]; c.measured {
 			m.columns[i] = &measuredColumn{
-				column: c, index: i, candidates: candidates(&c.alone.Columns[0].Column),
+				column: c, index: i, joined: o.joined, candidates: candidates(&c.alone.Columns[0].Column),
 				pages: make([][]page, len(m.stripes)), under: make([]int64, len(m.stripes)),
 			}
 			for s := range m.stripes {

@@ -22,7 +22,7 @@ type notedColumn struct {
 
 // key changes with the candidates, as a new partition can declare another type.
 func (c *measuredColumn) key() string {
-	return fmt.Sprintf("%q %d %v", c.label(), len(c.candidates), c.candidates[0])
+	return fmt.Sprintf("%q %d %d %v", c.label(), c.joined, len(c.candidates), c.candidates[0])
 }
 
 func (m *measurements) note(rows int64) string {

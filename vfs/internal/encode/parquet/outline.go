@@ -24,6 +24,8 @@ type outline struct {
 	rows    int64
 	columns []column
 	zones   []zone
+	// joined is how many of the table's own zones make one of those.
+	joined int
 }
 
 type column struct {
@@ -48,6 +50,8 @@ type storage struct {
 	constant bool
 	value    []byte
 	domain   *domain
+	// least and most are set where constants were joined.
+	least, most []byte
 }
 
 func newOutline(ctx context.Context, table *encode.Rows, rows int64) (*outline, error) {
@@ -79,6 +83,7 @@ func newOutline(ctx context.Context, table *encode.Rows, rows int64) (*outline, 
 		}
 		o.zones = append(o.zones, z)
 	}
+	o.joined = o.joinZones()
 	for i, c := range table.Columns {
 		if c.Kind == decode.Symbol && !o.columns[i].measured {
 			o.chooseSymbols(i)

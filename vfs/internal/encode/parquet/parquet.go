@@ -20,7 +20,7 @@ import (
 
 // Output makes one file for a whole table. Some of its text is JSON, so its version follows that of the spellings.
 var Output = encode.Output{
-	Table: []string{".parquet"}, Version: 100*render.Version + 2, RowByRow: true,
+	Table: []string{".parquet"}, Version: 100*render.Version + 3, RowByRow: true,
 	Plan: func(rows *encode.Rows) view.Planner { return &planner{rows: rows} },
 }
 

@@ -1,0 +1,67 @@
+package parquet
+
+import (
+	"cmp"
+	"encoding/binary"
+	"slices"
+)
+
+const (
+	// maxGroups is as many row groups as DataFusion takes. It numbers them in 16 bits.
+	maxGroups = 1<<15 - 1
+	// maxZones leaves some row groups over for the zones that need several.
+	maxZones = 30_000
+)
+
+// joinZones makes one of every two zones, or four and so on, if there are too many for each to have a row group.
+// It returns how many went into one.
+func (o *outline) joinZones() int {
+	each := 1
+	for len(o.zones) > each*maxZones {
+		each *= 2
+	}
+	if each == 1 {
+		return each
+	}
+	var joined []zone
+	for run := range slices.Chunk(o.zones, each) {
+		z := zone{Span: run[0].Span, columns: make([]storage, len(o.columns))}
+		z.End = run[len(run)-1].End
+		for i := range z.columns {
+			z.columns[i] = joinStorage(run, i)
+		}
+		joined = append(joined, z)
+	}
+	o.zones = joined
+	return each
+}
+
+// joinStorage keeps what is true of a column in all the zones. Constants become a range even if they are
+// equal, so that the column has one encoding throughout.
+func joinStorage(zones []zone, column int) storage {
+	first := zones[0].columns[column]
+	joined := storage{constant: true, domain: first.domain}
+	var values [][]byte
+	for _, z := range zones {
+		s := z.columns[column]
+		joined.constant = joined.constant && s.constant && s.value == nil
+		if s.domain != first.domain {
+			joined.domain = nil
+		}
+		if s.value != nil {
+			values = append(values, s.value)
+		}
+	}
+	if len(values) == len(zones) {
+		joined.least, joined.most = slices.MinFunc(values, compareSigned), slices.MaxFunc(values, compareSigned)
+	}
+	return joined
+}
+
+// compareSigned takes integers of 4 or 8 bytes in the PLAIN encoding.
+func compareSigned(a, b []byte) int {
+	if len(a) == 4 {
+		return cmp.Compare(int32(binary.LittleEndian.Uint32(a)), int32(binary.LittleEndian.Uint32(b)))
+	}
+	return cmp.Compare(int64(binary.LittleEndian.Uint64(a)), int64(binary.LittleEndian.Uint64(b)))
+}
