@@ -5,6 +5,7 @@ import (
 	"crypto/aes"
 	blockmode "crypto/cipher"
 	"crypto/hmac"
+	"crypto/pbkdf2"
 	"crypto/sha1"
 	"crypto/sha256"
 	"crypto/sha512"
@@ -13,7 +14,6 @@ import (
 	"slices"
 
 	"golang.org/x/crypto/chacha20"
-	"golang.org/x/crypto/pbkdf2"
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
@@ -48,12 +48,16 @@ func findCipher(ctx context.Context, files *source.Files, from origin, samples .
 	}
 	// The slow derivation comes last.
 	derivations := []func() (cipher, error){
-		func() (cipher, error) { return newChacha(passphrase), nil },
+		func() (cipher, error) { return newChacha(passphrase) },
 		func() (cipher, error) { return newAES(passphrase, from.generation) },
 	}
 	if from.generation == 2 {
 		derivations = append(derivations, func() (cipher, error) {
-			return newChacha(pbkdf2.Key(passphrase, from.salt[:], stretchRounds, 64, sha512.New)), nil
+			stretched, err := pbkdf2.Key(sha512.New, string(passphrase), from.salt[:], stretchRounds, 64)
+			if err != nil {
+				return nil, err
+			}
+			return newChacha(stretched)
 		})
 	}
 	owner := fmt.Sprintf("planedb keys %x %d %x", maphash.Bytes(passphraseSeed, passphrase), from.generation, from.salt)
@@ -92,10 +96,16 @@ func locked(files *source.Files, path, state string) error {
 // chachaCipher stores a nonce, a tag and the ChaCha20 ciphertext.
 type chachaCipher struct{ key, tagKey [32]byte }
 
-func newChacha(secret []byte) *chachaCipher {
-	seed := pbkdf2.Key(secret, fixedSalt, 1, 76, sha1.New)
-	keys := pbkdf2.Key(seed[:64], seed[64:], 100, 64, sha1.New)
-	return &chachaCipher{key: [32]byte(keys), tagKey: [32]byte(keys[32:])}
+func newChacha(secret []byte) (*chachaCipher, error) {
+	seed, err := pbkdf2.Key(sha1.New, string(secret), fixedSalt, 1, 76)
+	if err != nil {
+		return nil, err
+	}
+	keys, err := pbkdf2.Key(sha1.New, string(seed[:64]), seed[64:], 100, 64)
+	if err != nil {
+		return nil, err
+	}
+	return &chachaCipher{key: [32]byte(keys), tagKey: [32]byte(keys[32:])}, nil
 }
 
 func (*chachaCipher) name() string { return "chacha20" }
@@ -122,12 +132,20 @@ type aesCipher struct {
 }
 
 func newAES(passphrase []byte, generation int) (*aesCipher, error) {
-	key, macSecret := pbkdf2.Key(passphrase, fixedSalt, 100, 24, sha1.New), passphrase
+	key, err := pbkdf2.Key(sha1.New, string(passphrase), fixedSalt, 100, 24)
+	if err != nil {
+		return nil, err
+	}
+	macSecret := string(passphrase)
 	if generation == 2 {
-		macSecret = slices.Concat(passphrase, key)
+		macSecret += string(key)
+	}
+	macKey, err := pbkdf2.Key(sha1.New, macSecret, fixedSalt, 100, 64)
+	if err != nil {
+		return nil, err
 	}
 	block, err := aes.NewCipher(key)
-	return &aesCipher{block: block, macKey: pbkdf2.Key(macSecret, fixedSalt, 100, 64, sha1.New)}, err
+	return &aesCipher{block: block, macKey: macKey}, err
 }
 
 func (*aesCipher) name() string { return "aes" }

@@ -177,7 +177,11 @@ func FuzzCiphers(f *testing.F) {
 	if err != nil {
 		f.Fatal(err)
 	}
-	steps := map[cipher]pdb.Step{newChacha([]byte(passphrase)): pdb.ChaCha(passphrase), aes: pdb.AES(2, passphrase)}
+	chacha, err := newChacha([]byte(passphrase))
+	if err != nil {
+		f.Fatal(err)
+	}
+	steps := map[cipher]pdb.Step{chacha: pdb.ChaCha(passphrase), aes: pdb.AES(2, passphrase)}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		for c, seal := range steps {
 			if got := c.open(seal(data), new([]byte)); !bytes.Equal(got, data) || c.open(data, new([]byte)) != nil {
