@@ -1,7 +1,8 @@
 // Command bench measures fmtfs on a real mount beside DuckDB, and prints the tables
-// in docs/performance.md. Run it from the root of a checkout, on an idle machine:
+// in docs/performance.md. It is a module of its own, so that what it compares
+// with is no dependency of fmtfs. Run it from the root of a checkout, on an idle machine:
 //
-//	go run ./integration/bench
+//	go run -C integration/bench .
 package main
 
 import (
@@ -70,6 +71,7 @@ func (b *bench) run(only string) (err error) {
 	if only != "" && b.chartFile != "" {
 		return errors.New("-chart needs every section, so leave out -only")
 	}
+	check(os.Chdir("../..")) // so that paths, those in flags too, start at the root of the checkout
 	wanted := must(regexp.Compile(only))
 	b.dir = must(filepath.Abs(b.dir))
 	check(os.MkdirAll(b.dir, 0o755))
