@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -159,6 +160,7 @@ func TestChangesShowWithinTwoSeconds(t *testing.T) {
 		}
 		harness.NoErrors(t, c.change(filepath.Join(src, c.name)))
 	}
+	// The delay is the promise. Polling would miss a first look that is stale.
 	time.Sleep(harness.PromisedDelay)
 	for _, c := range changes {
 		check(filepath.Join(c.name, c.view), c.after)
@@ -191,16 +193,20 @@ func TestAChangedViewHasAnotherTimeAndAnUnchangedOneKeepsIts(t *testing.T) {
 					harness.NoErrors(t, c.change(dir))
 				}
 			}
-			if time.Sleep(harness.PromisedDelay); remount {
+			if remount {
+				harness.WaitForFileClock(t, time.Unix(slices.Max(slices.Collect(maps.Values(before)))+1, 0))
 				for _, c := range changes {
 					harness.NoErrors(t, c.change(filepath.Join(src, c.name)))
 				}
 				m = harness.Mount(t, src)
 			}
-			for _, c := range changes {
-				if got := second(c); (got == before[c.name]) != (c.name == "nothing") {
-					t.Errorf("%s: got the time %d, and %d before", c.name, got, before[c.name])
-				}
+			changed, unchanged := changes[:len(changes)-1], changes[len(changes)-1]
+			for _, c := range changed {
+				harness.PollUntil(t, c.name+" has another time", func() bool { return second(c) != before[c.name] })
+			}
+			harness.PollUntil(t, "the other day shows", func() bool { return string(m.Read(t, unchanged.name, "db/t/n.csv")) == "n\n1\n2\n" })
+			if got, want := second(unchanged), before[unchanged.name]; got != want {
+				t.Errorf("the view that did not change: got the time %d, want %d", got, want)
 			}
 		})
 	}
@@ -264,9 +270,12 @@ func TestAnOpenHandleNeverMixesVersions(t *testing.T) {
 			head := make([]byte, 5000)
 			_, err := io.ReadFull(file, head)
 			harness.NoErrors(t, err, c.change(filepath.Join(src, "t/n")))
-			time.Sleep(harness.PromisedDelay)
 			// This fills the page cache with the new version.
-			m.WantText(t, "t/n.csv", string(harness.CountingCSV(after, c.rows)))
+			newText := harness.CountingCSV(after, c.rows)
+			harness.PollUntil(t, "the name shows the new version", func() bool {
+				text, err := os.ReadFile(m.Path("t/n.csv"))
+				return err == nil && bytes.Equal(text, newText)
+			})
 			if info, err := file.Stat(); err != nil || info.Size() != int64(len(want)) {
 				t.Errorf("fstat: got %v (%v), want the size %d that was opened", info, err, len(want))
 			}
@@ -382,7 +391,8 @@ func TestADomainFoundOnlyByReadingMayBeAppendedTo(t *testing.T) {
 		if got := m.Read(t, "t/x.json"); !bytes.HasSuffix(got, []byte("[\"secret\"]\n]\n")) {
 			t.Errorf("got %q at the end, want the symbol", got[max(len(got)-30, 0):])
 		}
-		time.Sleep(harness.PromisedDelay / 2)
+		seen := m.Stat(t, "late/value.csv").Size
+		harness.PollUntil(t, "the domain is seen to have grown", func() bool { return m.Stat(t, "late/value.csv").Size != seen })
 	}
 }
 
@@ -406,7 +416,7 @@ func TestFilesThatPassThroughAreLive(t *testing.T) {
 		{"ONE", func() error { return os.Truncate(path, 3) }},
 		{"ONE", func() error { return os.Remove(path) }},
 	} {
-		time.Sleep(20 * time.Millisecond) // for file systems whose clock moves in ticks
+		harness.WaitForFileClock(t, time.Now())
 		harness.NoErrors(t, step.change())
 		if got, err := io.ReadAll(io.NewSectionReader(file, 0, 100)); string(got) != step.want || err != nil {
 			t.Errorf("got %q (%v), want %q", got, err, step.want)

@@ -10,7 +10,6 @@ import (
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -103,8 +102,10 @@ func TestAGuestReadsOnlyViewsWhoseSourcesTheyCanRead(t *testing.T) {
 	}
 	harness.NoErrors(t, os.Chmod(in("t/open"), 0o600), os.Chmod(in("t/closed"), 0o644))
 	wantGuest(t, m, "t/open.csv", false)
-	time.Sleep(harness.PromisedDelay)
-	wantGuest(t, m, "t/closed.csv", true)
+	harness.PollUntil(t, "the guest may read the column that was closed", func() bool {
+		_, err := asGuest("cat", m.Path("t/closed.csv"))
+		return err == nil
+	})
 }
 
 func TestAGuestSlicesOnlyByColumnsTheyCanRead(t *testing.T) {

@@ -2,10 +2,12 @@ package mount
 
 import (
 	"bytes"
+	"fmt"
 	"os"
 	"os/exec"
 	"os/signal"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"sync"
 	"syscall"
@@ -16,6 +18,28 @@ import (
 
 	"github.com/fmtfs/fmtfs/integration/internal/harness"
 )
+
+// waitUntilBlocked returns once a process has slept through the decoding of many rows.
+func waitUntilBlocked(t *testing.T, m *harness.Mounted, p *os.Process) {
+	t.Helper()
+	var before []byte
+	var rows int64
+	harness.PollUntil(t, "the call is waiting", func() bool {
+		status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.Pid))
+		harness.NoErrors(t, err)
+		now := bytes.Join(schedulingLine.FindAll(status, -1), nil)
+		if bytes.Contains(now, []byte("zombie")) {
+			t.Fatalf("the caller ended:\n%s", m.Log(t))
+		}
+		if bytes.Contains(now, []byte("running")) || !bytes.Equal(now, before) {
+			before, rows = now, m.Status(t).RowsDecoded
+			return false
+		}
+		return m.Status(t).RowsDecoded > rows+100_000
+	})
+}
+
+var schedulingLine = regexp.MustCompile(`(?m)^(State|\w+_ctxt_switches):.*$`)
 
 func TestCtrlCEndsAWaitingCall(t *testing.T) {
 	t.Parallel()
@@ -40,9 +64,7 @@ func TestCtrlCEndsAWaitingCall(t *testing.T) {
 			for i := range callers {
 				callers[i] = exec.Command("sh", "-c", c.script, m.Path("t/n.csv"))
 				harness.NoErrors(t, callers[i].Start())
-				before := m.Status(t).RowsDecoded
-				harness.PollUntil(t, "the call is waiting", func() bool { return m.Status(t).RowsDecoded > before+100_000 })
-				time.Sleep(300 * time.Millisecond) // for a seek to be known as a long one
+				waitUntilBlocked(t, m, callers[i].Process)
 			}
 			for _, caller := range []*exec.Cmd{callers[1], callers[0]} {
 				rescue := time.AfterFunc(harness.Patience/4, m.Stop)
@@ -53,7 +75,7 @@ func TestCtrlCEndsAWaitingCall(t *testing.T) {
 			}
 			harness.PollUntil(t, "the work has stopped", func() bool {
 				before := m.Status(t).RowsDecoded
-				time.Sleep(200 * time.Millisecond)
+				time.Sleep(200 * time.Millisecond) // only a quiet spell shows that
 				return m.Status(t).RowsDecoded == before
 			})
 		})

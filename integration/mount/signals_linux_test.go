@@ -63,10 +63,9 @@ func TestAFatalSignalEndsAStatThatHarmlessOnesDidNot(t *testing.T) {
 			m := harness.Mount(t, src, "--exact-sizes")
 			caller := exec.Command("bash", "-c", `ulimit -c 0; trap : USR1; test -s "$0"`, m.Path("n.csv"))
 			harness.NoErrors(t, caller.Start())
-			harness.PollUntil(t, "the call is waiting", func() bool { return m.Status(t).RowsDecoded > 0 })
 			for _, signal := range []syscall.Signal{syscall.SIGUSR1, syscall.SIGSTOP, syscall.SIGCONT, fatal} {
+				waitUntilBlocked(t, m, caller.Process)
 				harness.NoErrors(t, caller.Process.Signal(signal))
-				time.Sleep(200 * time.Millisecond)
 			}
 			rescue := time.AfterFunc(harness.Patience/4, m.Stop)
 			if err := caller.Wait(); !rescue.Stop() || caller.ProcessState.Sys().(syscall.WaitStatus).Signal() != fatal {

@@ -103,6 +103,18 @@ func PollUntil(tb testing.TB, what string, holds func() bool) {
 	}
 }
 
+// WaitForFileClock waits until a file that is written gets a later time. That clock moves in ticks, behind the real one.
+func WaitForFileClock(tb testing.TB, past time.Time) {
+	tb.Helper()
+	probe := filepath.Join(tb.TempDir(), "clock")
+	PollUntil(tb, "files get a later time", func() bool {
+		NoErrors(tb, os.WriteFile(probe, []byte("tick"), 0o644))
+		info, err := os.Stat(probe)
+		NoErrors(tb, err)
+		return info.ModTime().After(past)
+	})
+}
+
 // RepeatInBackground calls step with 0, 1, 2... until stop is called or the test ends.
 func RepeatInBackground(tb testing.TB, pause time.Duration, step func(i int) error) (stop func()) {
 	quit, done := make(chan struct{}), make(chan struct{})

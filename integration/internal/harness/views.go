@@ -22,6 +22,10 @@ func (m *Mounted) Read(tb testing.TB, names ...string) []byte {
 	if err != nil {
 		tb.Fatalf("%v\n%s", err, m.Log(tb))
 	}
+	after, err := os.Stat(m.Path(names...))
+	if err != nil || !after.ModTime().Equal(before.ModTime()) {
+		return data // the source changed in between, so the size may be another version's
+	}
 	if size := int64(len(data)); before.Size() != size && (before.Size() < size || before.Size()%4096 != 0) {
 		tb.Errorf("%s: stat said %d bytes, which is neither its length %d nor an upper bound", m.Path(names...), before.Size(), size)
 	}
