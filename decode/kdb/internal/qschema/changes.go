@@ -100,7 +100,7 @@ func (s *scope) noteAmend(e expression, i int) {
 	}
 }
 
-func isIterator(t token) bool { return t.kind == operator && strings.Contains(`'/\`, t.text) }
+func isIterator(t token) bool { return t.kind == operator && strings.ContainsAny(t.text, `'/\`) }
 
 // keepsColumns accepts 0#, and an attribute such as `g#.
 func keepsColumns(function expression) bool {
