@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"path/filepath"
 
+	"github.com/fmtfs/fmtfs/internal/disk"
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/vfs/internal/render"
 	"github.com/fmtfs/fmtfs/vfs/internal/tree"
@@ -13,7 +14,10 @@ import (
 // DefaultCacheBytes is the memory budget when [Options.CacheBytes] is 0.
 const DefaultCacheBytes = 256 << 20
 
-const minCacheBytes = 1 << 20
+const (
+	minCacheBytes = 1 << 20
+	maxInFlight   = 1024
+)
 
 // Options match the flags of the same names. The zero value is ready to use.
 type Options struct {
@@ -21,6 +25,8 @@ type Options struct {
 	CacheBytes int64
 	// IndexDir is where measurements are stored. If it is empty, none are.
 	IndexDir string
+	// InFlight is how many system calls on the source may be under way at once. If it is 0, 32 may.
+	InFlight int
 	// SkipWorkbooks makes [FS.Index] leave each _table.xlsx unmeasured.
 	SkipWorkbooks bool
 	// Log, if set, is given each distinct warning and error once, as one line.
@@ -55,7 +61,7 @@ func (o Options) Validate() error {
 
 func (o Options) config() (config tree.Config, err error) {
 	config = tree.Config{
-		CacheBytes: cmp.Or(o.CacheBytes, DefaultCacheBytes), SkipCostly: o.SkipWorkbooks, Log: o.Log,
+		CacheBytes: cmp.Or(o.CacheBytes, DefaultCacheBytes), InFlight: cmp.Or(o.InFlight, disk.DefaultInFlight), SkipCostly: o.SkipWorkbooks, Log: o.Log,
 		Spelling: render.Options{
 			Delimiter: o.Delimiter, DecimalComma: o.DecimalComma, Spreadsheet: o.Spreadsheet,
 			KeepFormulas: o.KeepFormulas, Encoding: o.Encoding,
@@ -64,6 +70,9 @@ func (o Options) config() (config tree.Config, err error) {
 	}
 	if config.CacheBytes < minCacheBytes {
 		return config, fmt.Errorf("a cache of %d bytes is too small: the least is 1MiB", o.CacheBytes)
+	}
+	if config.InFlight < 1 || config.InFlight > maxInFlight {
+		return config, fmt.Errorf("--in-flight is from 1 to %d, not %d", maxInFlight, o.InFlight)
 	}
 	if config.IndexDir, err = absolute(o.IndexDir); err != nil {
 		return config, err

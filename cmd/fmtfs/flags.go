@@ -17,6 +17,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
+	"github.com/fmtfs/fmtfs/internal/disk"
 	"github.com/fmtfs/fmtfs/vfs"
 )
 
@@ -36,6 +37,7 @@ func addTreeFlags(command *cobra.Command) *treeFlags {
 	flags.SortFlags = false
 	flags.StringVar(&t.cacheSize, "cache-size", "256MiB", "memory budget, a `SIZE` such as 512M or 2GiB")
 	flags.StringVar(&t.options.IndexDir, "index-dir", "", "store measurements in `DIR` (default: fmtfs in the user's cache directory)")
+	flags.IntVar(&t.options.InFlight, "in-flight", disk.DefaultInFlight, "have up to `N` system calls on SRC under way at once")
 	flags.StringVar(&t.logFile, "log-file", "", "log to `FILE` instead of stderr or syslog")
 	flags.StringVar(&t.options.Encoding, "encoding", "", "the `NAME` of the encoding of text that is not UTF-8, such as latin1, gbk or shift_jis")
 	flags.StringVar(&t.formulas, "formulas", "guard", "guard CSV text that a spreadsheet would run with a leading ', or keep it: `guard|keep`")
@@ -51,7 +53,7 @@ func addTreeFlags(command *cobra.Command) *treeFlags {
 	_ = command.MarkFlagDirname("index-dir")
 	_ = command.MarkFlagDirname("sym-dir")
 	for name, values := range map[string][]string{
-		"formulas": {"guard", "keep"}, "delimiter": {"tab", "comma", "space"}, "cache-size": nil, "encoding": nil, "planedb-types": nil,
+		"formulas": {"guard", "keep"}, "delimiter": {"tab", "comma", "space"}, "cache-size": nil, "in-flight": nil, "encoding": nil, "planedb-types": nil,
 	} {
 		_ = command.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp))
 	}

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/internal/disk"
 )
 
 func logToStderr(line string) { fmt.Fprintln(os.Stderr, "fmtfs:", line) }
@@ -18,7 +18,7 @@ func logToStderr(line string) { fmt.Fprintln(os.Stderr, "fmtfs:", line) }
 // openLogFile appends to a file that only the user can read. It must lie outside the given paths.
 func openLogFile(path string, outside ...string) (func(string), error) {
 	for _, dir := range outside {
-		if source.Within(source.RealPath(path), source.RealPath(dir)) {
+		if disk.Within(disk.RealPath(path), disk.RealPath(dir)) {
 			return nil, fmt.Errorf("the log file %s must be outside %s, which fmtfs never writes to", path, dir)
 		}
 	}
@@ -35,7 +35,7 @@ func openDaemonLog(logFile, indexDir string, background bool, src, dir string) (
 	switch {
 	case logFile != "":
 		write, err = openLogFile(logFile, src, dir)
-		return write, source.RealPath(logFile), err
+		return write, disk.RealPath(logFile), err
 	case !background:
 		return logToStderr, "stderr", nil
 	}
@@ -49,8 +49,8 @@ func openDaemonLog(logFile, indexDir string, background bool, src, dir string) (
 		}, "syslog", nil
 	}
 	// Containers seldom have a syslog, and warnings should not be lost for that.
-	name = source.RealPath(filepath.Join(indexDir, "mount.log"))
-	if indexDir != "" && !source.Within(name, source.RealPath(src)) && !source.Within(name, source.RealPath(dir)) && os.MkdirAll(indexDir, 0o700) == nil {
+	name = disk.RealPath(filepath.Join(indexDir, "mount.log"))
+	if indexDir != "" && !disk.Within(name, disk.RealPath(src)) && !disk.Within(name, disk.RealPath(dir)) && os.MkdirAll(indexDir, 0o700) == nil {
 		if write, err = openLogFile(name); err == nil {
 			return write, name, nil
 		}

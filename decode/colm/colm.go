@@ -23,27 +23,28 @@ import (
 	"slices"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
 // Format recognises and opens COLM files.
-var Format source.Format = format{}
+var Format format.Format = decoder{}
 
-type format struct{}
+type decoder struct{}
 
-func (format) Claim(_ *source.Files, entry source.Entry) source.Claim {
+func (decoder) Claim(_ *source.Files, entry source.Entry) format.Claim {
 	if !bytes.HasPrefix(entry.Head, []byte(magic)) {
-		return source.NotMine
+		return format.NotMine
 	}
 	// Text may begin "COLMAP" or "COLMAN,". Every binary layout has a small number in its header.
 	binary := slices.ContainsFunc(entry.Head[:min(len(entry.Head), headerBytes)], func(b byte) bool { return b < '\t' })
 	if binary || filepath.Ext(entry.Path) == ".colfile" {
-		return source.Replace
+		return format.Replace
 	}
-	return source.NotMine
+	return format.NotMine
 }
 
-func (format) Open(ctx context.Context, files *source.Files, path string) (*source.Source, error) {
+func (decoder) Open(ctx context.Context, files *source.Files, path string) (*format.Source, error) {
 	file, err := files.Open(path)
 	if err != nil {
 		return nil, err
@@ -76,5 +77,5 @@ func (format) Open(ctx context.Context, files *source.Files, path string) (*sour
 			column.Data = reader{newStream(files.Host, r, shared)}
 		}
 	}
-	return &source.Source{Table: table}, nil
+	return &format.Source{Table: table}, nil
 }

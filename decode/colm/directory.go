@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -98,7 +99,7 @@ func readHeader(file *source.File) (header, error) {
 	case h.columns == 0 && file.Size != headerBytes:
 		return h, refuse(decode.ErrDamaged, file, 8, "it has no columns, yet %d bytes follow the header", file.Size-headerBytes)
 	case h.columns > decode.MaxColumns:
-		return h, source.Fail(decode.ErrLimit, file.Path, source.Offset(8), "%d columns are over the limit of %d", h.columns, decode.MaxColumns)
+		return h, fault.New(decode.ErrLimit, file.Path, fault.Offset(8), "%d columns are over the limit of %d", h.columns, decode.MaxColumns)
 	}
 	return h, nil
 }
@@ -118,7 +119,7 @@ func foreignLayout(raw []byte) string {
 }
 
 func refuse(kind error, file *source.File, offset int64, format string, args ...any) error {
-	return source.Fail(kind, file.Path, source.Offset(offset),
+	return fault.New(kind, file.Path, fault.Offset(offset),
 		"starts with COLM but is not a version 1 .colfile (another program's layout, a newer version, or damaged): "+format, args...)
 }
 
@@ -136,7 +137,7 @@ type record struct {
 
 func (r *record) fail(kind error, format string, args ...any) error {
 	place := fmt.Sprintf("column %d (%.80q) at offset %d", r.index+1, r.name, uint64(r.start))
-	return source.Fail(kind, r.file.Path, place, format, args...)
+	return fault.New(kind, r.file.Path, place, format, args...)
 }
 
 func (r *record) damaged(format string, args ...any) error {
@@ -157,7 +158,7 @@ func readDirectory(ctx context.Context, file *source.File, h header) ([]record, 
 			return nil, refuse(decode.ErrDamaged, file, offset, "the name of column %d has %d bytes, and the directory has room for %d", i+1, length, room)
 		}
 		if nameBytes += length; nameBytes > decode.MaxValueBytes {
-			return nil, source.Fail(decode.ErrLimit, file.Path, source.Offset(offset), "the column names are over the limit of %d bytes", decode.MaxValueBytes)
+			return nil, fault.New(decode.ErrLimit, file.Path, fault.Offset(offset), "the column names are over the limit of %d bytes", decode.MaxValueBytes)
 		}
 		r := &records[i]
 		*r = record{file: file, index: i, rows: h.rows, name: string(in.Next(length))}

@@ -7,13 +7,13 @@ import (
 	"github.com/fmtfs/fmtfs/decode/planedb"
 	"github.com/fmtfs/fmtfs/decode/sqlite4"
 	"github.com/fmtfs/fmtfs/decode/vs"
-	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/internal/format"
 )
 
 // All returns the formats in the order in which they may claim an entry. Those
 // with a signature at the start of the file come before those without.
-func All() []source.Format {
-	return []source.Format{
+func All() []format.Format {
+	return []format.Format{
 		colm.Format,
 		vs.Format,
 		kdb.Format,

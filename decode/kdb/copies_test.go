@@ -13,7 +13,7 @@ import (
 	q "github.com/fmtfs/fmtfs/internal/fixture/kdbtest"
 )
 
-func (d *disk) rename(pairs ...string) {
+func (d *folder) rename(pairs ...string) {
 	d.t.Helper()
 	for pair := range slices.Chunk(pairs, 2) {
 		d.must(os.Rename(d.path(pair[0]), d.path(pair[1])))
@@ -22,7 +22,7 @@ func (d *disk) rename(pairs ...string) {
 
 func TestStraysDoNotHideADatabase(t *testing.T) {
 	for _, stray := range []string{"._t%d", "a%d.csv", "README%d", ".hidden%d"} {
-		d := newDisk(t)
+		d := newFolder(t)
 		d.splay("1/t", plain, q.Col("n", longs(1)))
 		for i := range 40 {
 			d.write("1/"+fmt.Sprintf(stray, i), []byte("\x00\x05\x16\x07"))
@@ -37,7 +37,7 @@ func TestStraysDoNotHideADatabase(t *testing.T) {
 }
 
 func TestFilesAreFoundInAnyLetterCase(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.save("sym", q.Symbols("a", "b"))
 	d.write("par.txt", []byte("seg"))
 	lists := q.List(symbol("p"), q.String("text"))
@@ -55,7 +55,7 @@ func TestFilesAreFoundInAnyLetterCase(t *testing.T) {
 }
 
 func TestPartitionsMayDifferInLetterCase(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.splay("1/trade", plain, q.Col("Price", longs(1)))
 	d.splay("2/trade", plain, q.Col("price", longs(2)))
 	d.splay("3/TRADE", plain, q.Col("price", longs(3)))
@@ -66,7 +66,7 @@ func TestPartitionsMayDifferInLetterCase(t *testing.T) {
 }
 
 func TestNamesMayTrulyDifferOnlyInCase(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.splay("1/t", plain, q.Col("A", q.Strings("old")), q.Col("\xc1", longs(1)))
 	d.splay("2/t", plain, q.Col("a", q.Strings("low")), q.Col("A", q.Strings("up")), q.Col("\xc2", longs(2)))
 	d.splay("2/T", plain, q.Col("n", longs(9)))
@@ -84,7 +84,7 @@ func TestNamesMayTrulyDifferOnlyInCase(t *testing.T) {
 }
 
 func TestCompressedFilesThatHoldNoValuePassThrough(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	for _, algorithm := range algorithms[1:] {
 		for _, data := range []string{"", "a,b\n1,2\n", strings.Repeat("\x00", 300_000), "kxzipped\x00"} {
 			d.must(q.WriteFile(d.path("file"), q.Options{Algorithm: algorithm}, []byte(data)))

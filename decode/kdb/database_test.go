@@ -13,7 +13,7 @@ import (
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/internal/decodetest"
 	q "github.com/fmtfs/fmtfs/internal/fixture/kdbtest"
-	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/internal/format"
 )
 
 func TestPartitionsComeInOrderOfValue(t *testing.T) {
@@ -24,7 +24,7 @@ func TestPartitionsComeInOrderOfValue(t *testing.T) {
 		"int: 999 1000":                   {"999", "1000"},
 		"int: 9 759492000000000000":       {"9", "759492000000000000"},
 	} {
-		d := newDisk(t)
+		d := newFolder(t)
 		for i, name := range names {
 			d.splay(name+"/t", plain, q.Col("n", longs(int64(i))))
 		}
@@ -34,7 +34,7 @@ func TestPartitionsComeInOrderOfValue(t *testing.T) {
 }
 
 func TestASpanningTableIsTheUnionOfItsPartitions(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.save("sym", q.Symbols("a", "b"))
 	d.splay("1/t", q.Options{Generation: q.V2}, q.Col("old", longs(1)), q.Col("n", q.Floats(q.Float, 0.5)), q.Col("sym", q.Enum("sym", 0)))
 	d.splay("2/other", plain, q.Col("n", longs(9)))
@@ -60,7 +60,7 @@ func TestASpanningTableIsTheUnionOfItsPartitions(t *testing.T) {
 }
 
 func TestUnequalColumnsInAPartitionNeverMisalignTheSpan(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.splay("1/t", plain, q.Col("a", longs(1, 2)), q.Col("b", longs(1)))
 	d.splay("2/t", plain, q.Col("a", longs(3)), q.Col("b", longs(3)))
 	wantTable(t, d.member("", "t"), "int: 1 2", "a: 1 3", "b: 1 3")
@@ -74,7 +74,7 @@ func TestUnequalColumnsInAPartitionNeverMisalignTheSpan(t *testing.T) {
 
 func TestABadColumnInOnePartitionFailsOnlyThatColumn(t *testing.T) {
 	for _, partition := range []string{"1", "2"} {
-		d := newDisk(t)
+		d := newFolder(t)
 		d.splay("1/t", plain, q.Col("a", longs(1)), q.Col("b", longs(1)))
 		d.splay("2/t", plain, q.Col("a", longs(2)), q.Col("b", longs(2)))
 		d.must(os.Remove(d.path(partition + "/t/a")))
@@ -88,7 +88,7 @@ func TestABadColumnInOnePartitionFailsOnlyThatColumn(t *testing.T) {
 
 func TestADanglingPartitionOrTableIsAnError(t *testing.T) {
 	for _, link := range []string{"3", "2/t"} {
-		d := newDisk(t)
+		d := newFolder(t)
 		d.splay("1/t", plain, q.Col("a", longs(1)))
 		d.write("2/readme", nil)
 		d.must(os.Symlink(d.path("gone"), d.path(link)))
@@ -96,8 +96,8 @@ func TestADanglingPartitionOrTableIsAnError(t *testing.T) {
 	}
 }
 
-func segmented(t *testing.T) *disk {
-	d := newDisk(t)
+func segmented(t *testing.T) *folder {
+	d := newFolder(t)
 	d.save("db/sym", q.Symbols("a", "b", "c"))
 	d.save("disk2/sym", q.Symbols("stale", "stale", "stale"))
 	d.splay("db/seg é/2024.01.03/t", plain, q.Col("sym", q.Enum("sym", 1)))
@@ -146,7 +146,7 @@ func TestPartitionsThatParTxtMayHaveLostAreWarnedOf(t *testing.T) {
 }
 
 func TestTheHeadOfASpanDecodesOnlyItsFirstPartition(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	for _, name := range []string{"1", "2", "3"} {
 		d.splay(name+"/t", q.Options{Algorithm: q.Gzip}, q.Col("a", longs(counting(100)...)), q.Col("s", q.Strings(make([]string, 100)...)))
 	}
@@ -162,7 +162,7 @@ func TestTheHeadOfASpanDecodesOnlyItsFirstPartition(t *testing.T) {
 }
 
 func TestOnlyKdbDataIsClaimed(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	jpeg := []byte("\xff\xd8\xff\xe0\x00\x10JFIF\x00\x01\x01\x00\x00\x01\x00\x01\x00\x00")
 	for name, data := range map[string][]byte{
 		"photos/2024/holiday/a.jpg": jpeg,
@@ -193,7 +193,7 @@ func TestOnlyKdbDataIsClaimed(t *testing.T) {
 }
 
 func TestClaimingARootLooksAtFewPartitions(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.splay("0/t", plain, q.Col("a", longs(1)))
 	for _, n := range counting(300)[1:] {
 		d.must(os.Mkdir(d.path(strconv.FormatInt(n, 10)), 0o755))
@@ -202,13 +202,13 @@ func TestClaimingARootLooksAtFewPartitions(t *testing.T) {
 	entry, err := files.Entry(d.root)
 	d.must(err)
 	before := files.Generation()
-	if claim, paths := Format.Claim(files, entry), files.Generation()-before; claim != source.Extend || paths > 16 {
+	if claim, paths := Format.Claim(files, entry), files.Generation()-before; claim != format.Extend || paths > 16 {
 		t.Errorf("got claim %d after looking at %d paths, want Extend after at most 16", claim, paths)
 	}
 }
 
 func TestTheDemoIsSmallAndSound(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.must(q.Demo(d.root))
 	d.Contract(t, d.root)
 	d.Contract(t, d.path("instrument"))

@@ -6,12 +6,12 @@ import (
 	"testing"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/disk"
 	q "github.com/fmtfs/fmtfs/internal/fixture/kdbtest"
-	"github.com/fmtfs/fmtfs/internal/source"
 )
 
 func TestDomainsMayHaveAnyName(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	for length := 1; length <= 20; length++ {
 		name := strings.Repeat("d", length)
 		d.save(name, q.Symbols("a", name))
@@ -26,7 +26,7 @@ func TestDomainsMayHaveAnyName(t *testing.T) {
 }
 
 func TestTheNearestDomainWins(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	const table = "far/db/2024.01.02/t"
 	d.splay(table, plain, q.Col("e", q.Enum("dom", 0)))
 	wantError(t, d.firstError(table), decode.ErrMissing, `it is not at "`+d.path("far/db/dom"))
@@ -43,7 +43,7 @@ func TestTheNearestDomainWins(t *testing.T) {
 }
 
 func TestAnUnusableDomainIsNotPassedOverForAFartherOne(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.save("sym", q.Symbols("wrong"))
 	d.splay("db/t", plain, q.Col("sym", q.Enum("sym", 0)))
 	d.write("db/sym", nil)
@@ -51,12 +51,12 @@ func TestAnUnusableDomainIsNotPassedOverForAFartherOne(t *testing.T) {
 	d.write("db/sym", []byte("kxzippEd\x00"))
 	wantError(t, d.firstError("db/t"), decode.ErrEncrypted, "db/sym")
 	d.must(os.Remove(d.path("db/sym")))
-	d.Fence.Roots = []string{source.RealPath(d.path("db"))}
-	wantError(t, d.firstError("db/t"), source.ErrOutside, "--follow-outside")
+	d.Disk.Fence("", []string{disk.RealPath(d.path("db"))})
+	wantError(t, d.firstError("db/t"), disk.ErrOutside, "--follow-outside")
 }
 
 func TestASymlinkedTableFindsItsDomainOnEitherSide(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.splay("store/t", plain, q.Col("e", q.Enum("sym", 0)))
 	d.save("store/sym", q.Symbols("real"))
 	d.save("sym", q.Symbols("far"))
@@ -68,7 +68,7 @@ func TestASymlinkedTableFindsItsDomainOnEitherSide(t *testing.T) {
 }
 
 func TestIndexesPastTheDomainAreNullAndReported(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.write("sym", append(q.Serialize(q.Symbols("a", "", "")), "unfinis"...))
 	d.save("none", q.Symbols())
 	d.splay("t", plain, q.Col("e", q.Enum("sym", 0, 3, -1)), q.Col("blank", q.Enum("sym", 1, 0, 0)), q.Col("n", q.Enum("none", q.Null, 0, 1)))
@@ -103,7 +103,7 @@ func TestIndexesPastTheDomainAreNullAndReported(t *testing.T) {
 }
 
 func TestAColumnWithNoRowsNeedsNoDomain(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	for _, generation := range []q.Generation{q.Current, q.V3, q.V2} {
 		d.splay("1/t", q.Options{Generation: generation}, q.Col("e", q.Enum("sym")))
 		wantTable(t, d.table("1/t"), "e:")
@@ -118,7 +118,7 @@ func TestAColumnWithNoRowsNeedsNoDomain(t *testing.T) {
 }
 
 func TestLinksShowRowNumbers(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.splay("splayed", plain, q.Col("c", longs(1)))
 	d.save("keyed", q.Dict(q.Table(q.Col("k", longs(1)), q.Col("l", longs(1))), q.Table(q.Col("v", longs(1)))))
 	d.splay("t", plain, q.Col("a", q.Enum("splayed", 4, q.Null)), q.Col("b", q.Enum("keyed", 0, 1)))
@@ -132,7 +132,7 @@ func TestLinksShowRowNumbers(t *testing.T) {
 }
 
 func TestADomainIsLoadedOnceAndCountsAgainstTheBudget(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.save("sym", q.Symbols(strings.Repeat("x", 1<<20)))
 	var vectors [2]decode.Vector
 	for i, name := range []string{"t", "u"} {
@@ -145,7 +145,7 @@ func TestADomainIsLoadedOnceAndCountsAgainstTheBudget(t *testing.T) {
 }
 
 func TestAnEnormousDomainIsRefusedUnread(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.save("sym", q.Symbols("a"))
 	d.must(os.Truncate(d.path("sym"), 2<<30))
 	d.splay("t", plain, q.Col("e", q.Enum("sym", 0)))

@@ -25,7 +25,7 @@ func TestAForeignKeyShowsItsValues(t *testing.T) {
 		"a link":        {q.Enum("unkeyed", 1, 0), "1", "0"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			d := newDisk(t)
+			d := newFolder(t)
 			d.save("sym", q.Symbols("a", "b"))
 			d.save("inner", keyed(q.Symbols("x", "y")))
 			d.save("unkeyed", q.Table(q.Col("k", q.Symbols("x", "y"))))
@@ -53,7 +53,7 @@ func TestAForeignKeyShowsItsValues(t *testing.T) {
 }
 
 func TestAForeignKeyFollowsTheDomainOfItsKeys(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.save("kt", keyed(q.Enum("sym", 0)))
 	d.save("t", q.Enum("kt", 0))
 	wantError(t, d.firstError("t"), decode.ErrMissing, `kt: its domain file "sym"`)
@@ -64,7 +64,7 @@ func TestAForeignKeyFollowsTheDomainOfItsKeys(t *testing.T) {
 }
 
 func TestATableMayReferToItselfButAKeyMayNot(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.save("staff", q.Dict(q.Table(q.Col("id", q.Symbols("top", "low"))), q.Table(q.Col("boss", q.Enum("staff", q.Null, 0)))))
 	wantTable(t, d.table("staff"), `id: "top" "low"`, `boss: null "top"`)
 	d.save("self", keyed(q.Enum("self", 0)))
@@ -80,7 +80,7 @@ func TestATableMayReferToItselfButAKeyMayNot(t *testing.T) {
 }
 
 func TestLongKeysKeepBatchesSmall(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.save("kt", keyed(q.Strings(strings.Repeat("x", decode.BatchBytes))))
 	d.save("t", q.Enum("kt", make([]int64, 1000)...))
 	var v decode.Vector

@@ -9,6 +9,7 @@ import (
 	"github.com/fmtfs/fmtfs/decode/internal/decodetest"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
 	q "github.com/fmtfs/fmtfs/internal/fixture/kdbtest"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -19,9 +20,9 @@ func nestedSeeds() []q.Value {
 
 // freshFormat opens a single uncompressed file without waiting, as Files.Open does, for the
 // clock tick of its writing to pass. That wait would hold a fuzzer to a hundred runs a second.
-type freshFormat struct{ format }
+type freshFormat struct{ decoder }
 
-func (freshFormat) Open(ctx context.Context, files *source.Files, path string) (*source.Source, error) {
+func (freshFormat) Open(ctx context.Context, files *source.Files, path string) (*format.Source, error) {
 	entry, err := files.Entry(path)
 	if err != nil {
 		return nil, err
@@ -30,16 +31,16 @@ func (freshFormat) Open(ctx context.Context, files *source.Files, path string) (
 }
 
 // fuzzDisks returns a source of disks that share one directory with a domain in it.
-func fuzzDisks(f *testing.F) func(*testing.T) *disk {
+func fuzzDisks(f *testing.F) func(*testing.T) *folder {
 	root := f.TempDir()
 	if err := (&q.Domain{Name: "sym", Symbols: []string{"a", "bb", ""}}).Write(root); err != nil {
 		f.Fatal(err)
 	}
-	return func(t *testing.T) *disk { return &disk{Env: decodetest.New(t, freshFormat{}), t: t, root: root} }
+	return func(t *testing.T) *folder { return &folder{Env: decodetest.New(t, freshFormat{}), t: t, root: root} }
 }
 
 // replace writes a new file, because some file systems flush one that is overwritten.
-func (d *disk) replace(name string, data []byte) {
+func (d *folder) replace(name string, data []byte) {
 	d.must(os.RemoveAll(d.path(name)))
 	d.write(name, data)
 }
@@ -106,7 +107,7 @@ func FuzzTable(f *testing.F) {
 		f.Add(q.Serialize(q.Symbols("c", "c")), files[""], files["#"])
 	}
 	f.Fuzz(func(t *testing.T, names, column, elements []byte) {
-		d := newDisk(t)
+		d := newFolder(t)
 		d.splay("1/t", plain, q.Col("c", longs(1)))
 		d.write("2/t/.d", names)
 		d.write("2/t/c", column)

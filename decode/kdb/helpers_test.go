@@ -22,39 +22,39 @@ var (
 // builtBeforeRefusal bounds how much of an oversized cell may be built.
 const builtBeforeRefusal = 8 << 20
 
-// disk is a scratch directory and a host to read it with.
-type disk struct {
+// folder is a scratch directory and a host to read it with.
+type folder struct {
 	*decodetest.Env
 	t    *testing.T
 	root string
 }
 
-func newDisk(t *testing.T) *disk {
-	return &disk{Env: decodetest.New(t, Format), t: t, root: t.TempDir()}
+func newFolder(t *testing.T) *folder {
+	return &folder{Env: decodetest.New(t, Format), t: t, root: t.TempDir()}
 }
 
-func (d *disk) path(name string) string { return filepath.Join(d.root, name) }
+func (d *folder) path(name string) string { return filepath.Join(d.root, name) }
 
-func (d *disk) must(err error) {
+func (d *folder) must(err error) {
 	d.t.Helper()
 	if err != nil {
 		d.t.Fatal(err)
 	}
 }
 
-func (d *disk) write(name string, data []byte) {
+func (d *folder) write(name string, data []byte) {
 	d.t.Helper()
 	d.must(q.WriteFile(d.path(name), plain, data))
 }
 
-func (d *disk) save(name string, v q.Value) { d.write(name, q.Serialize(v)) }
+func (d *folder) save(name string, v q.Value) { d.write(name, q.Serialize(v)) }
 
-func (d *disk) splay(name string, o q.Options, columns ...q.Column) {
+func (d *folder) splay(name string, o q.Options, columns ...q.Column) {
 	d.t.Helper()
 	d.must(q.WriteTable(d.path(name), o, columns...))
 }
 
-func (d *disk) edit(name string, change func([]byte) []byte) {
+func (d *folder) edit(name string, change func([]byte) []byte) {
 	d.t.Helper()
 	data, err := os.ReadFile(d.path(name))
 	d.must(err)
@@ -62,9 +62,9 @@ func (d *disk) edit(name string, change func([]byte) []byte) {
 }
 
 // age makes files, and all that is in directories, look as if they were written long ago.
-func (d *disk) age(names ...string) { d.date(time.Now().Add(-time.Hour), names...) }
+func (d *folder) age(names ...string) { d.date(time.Now().Add(-time.Hour), names...) }
 
-func (d *disk) date(when time.Time, names ...string) {
+func (d *folder) date(when time.Time, names ...string) {
 	for _, name := range names {
 		d.must(filepath.WalkDir(d.path(name), func(path string, _ os.DirEntry, err error) error {
 			return errors.Join(err, os.Chtimes(path, time.Time{}, when))
@@ -72,15 +72,15 @@ func (d *disk) date(when time.Time, names ...string) {
 	}
 }
 
-func (d *disk) table(name string) *decode.Table { return d.member(name, "") }
+func (d *folder) table(name string) *decode.Table { return d.member(name, "") }
 
-func (d *disk) member(name, member string) *decode.Table {
+func (d *folder) member(name, member string) *decode.Table {
 	d.t.Helper()
 	return d.Table(d.t, d.path(name), member)
 }
 
 // firstError returns the first failure in opening a source and reading all of it.
-func (d *disk) firstError(name string) error {
+func (d *folder) firstError(name string) error {
 	opened, err := d.Open(d.t.Context(), d.path(name))
 	if err != nil {
 		return err
@@ -102,7 +102,7 @@ func (d *disk) firstError(name string) error {
 }
 
 // reported returns the faults that reading all of a source, or of its table t, meets without failing.
-func (d *disk) reported(name string) []*decode.Error {
+func (d *folder) reported(name string) []*decode.Error {
 	d.t.Helper()
 	opened, err := d.Open(d.t.Context(), d.path(name))
 	d.must(err)

@@ -23,15 +23,16 @@ import (
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/hdb"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/logschema"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
 // Format is kdb+.
-var Format source.Format = format{}
+var Format format.Format = decoder{}
 
-type format struct{}
+type decoder struct{}
 
-func (format) CheckOptions(options source.Options) error {
+func (decoder) CheckOptions(options source.Options) error {
 	if options.LogSchema == "" {
 		return nil
 	}
@@ -41,21 +42,21 @@ func (format) CheckOptions(options source.Options) error {
 	return nil
 }
 
-func (format) Claim(files *source.Files, entry source.Entry) source.Claim {
+func (decoder) Claim(files *source.Files, entry source.Entry) format.Claim {
 	switch {
 	case entry.File != nil:
 		if qfile.KindOf(files, entry) != qfile.Other && !hdb.IsCompanion(files, entry.Path) {
-			return source.Replace
+			return format.Replace
 		}
 	case hdb.IsSplayed(files, entry):
-		return source.Replace
+		return format.Replace
 	case hdb.IsRoot(files, entry):
-		return source.Extend
+		return format.Extend
 	}
-	return source.NotMine
+	return format.NotMine
 }
 
-func (format) Open(ctx context.Context, files *source.Files, path string) (*source.Source, error) {
+func (decoder) Open(ctx context.Context, files *source.Files, path string) (*format.Source, error) {
 	files.MarkInOrderOfWriting()
 	info, err := files.Stat(path)
 	if err != nil {
@@ -78,5 +79,5 @@ func (format) Open(ctx context.Context, files *source.Files, path string) (*sour
 		return hdb.OpenDatabase(ctx, files, path)
 	}
 	table, err := hdb.OpenSplayed(ctx, files, path)
-	return &source.Source{Table: table}, err
+	return &format.Source{Table: table}, err
 }

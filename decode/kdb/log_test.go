@@ -17,7 +17,7 @@ import (
 )
 
 func TestALogShowsEachTableAndEveryMessage(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.write("log", q.Log(
 		q.Update("trade", q.List(q.Symbols("a", "b"), longs(1, 2), q.Strings("x", "y"), q.String("B "))),
 		q.Update("quote", longs(7, 8)),
@@ -45,7 +45,7 @@ func TestALogShowsEachTableAndEveryMessage(t *testing.T) {
 }
 
 func TestMessagesOfDifferentShapesShareColumns(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.write("log", q.Log(
 		q.Update("named", q.List(longs(1), longs(2))),
 		q.Update("named", q.Table(q.Col("a", longs(3)), q.Col("b", longs(4)))),
@@ -62,7 +62,7 @@ func TestMessagesOfDifferentShapesShareColumns(t *testing.T) {
 }
 
 func TestALogMayNameItsOwnFunction(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	for _, function := range []q.Value{symbol(".u.upd"), q.String("insert"), symbol("tick")} {
 		d.write("log", q.Log(q.List(function, symbol("t"), q.List(longs(1)))))
 		wantTable(t, d.member("log", "t"), "c1: 1")
@@ -70,13 +70,13 @@ func TestALogMayNameItsOwnFunction(t *testing.T) {
 }
 
 func TestAnEmptyListIsAnEmptyLog(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.write("log", q.Log())
 	wantTable(t, d.member("log", "_messages"), "function:", "table:", "data:")
 }
 
 func TestATornLogKeepsItsCompleteMessages(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	message := q.Update("t", q.List(q.Symbols("a", "b"), longs(1, 2)))
 	last := q.Encode(message)
 	tails := [][]byte{make([]byte, 600)}
@@ -97,14 +97,14 @@ func TestATornLogKeepsItsCompleteMessages(t *testing.T) {
 }
 
 func TestDamageInsideALogIsNotATornTail(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	message := q.Encode(q.Update("t", longs(1)))
 	d.write("log", append(append(append(q.Log(), message...), 3), message...))
 	wantError(t, d.firstError("log"), decode.ErrDamaged, fmt.Sprint("offset ", 8+len(message)))
 }
 
 func TestAGrowingLogDoesNotFailItsReader(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.Cache = cache.New(0) // so that the read goes back to the file
 	filler := q.Update("other", q.List(longs(counting(100_000)...)))
 	d.write("log", q.Log(q.Update("t", longs(1)), filler, filler, filler, filler, filler))
@@ -120,7 +120,7 @@ func TestALargeMessageIsDecodedInSteps(t *testing.T) {
 	for i := range words {
 		words[i] = strconv.Itoa(i)
 	}
-	d := newDisk(t)
+	d := newFolder(t)
 	d.write("log", q.Log(q.Update("t", q.List(q.Symbols(words...), longs(counting(rows)...))), q.Update("t", q.List(symbol("end"), long(-1)))))
 	table := d.member("log", "t")
 	var v decode.Vector
@@ -142,7 +142,7 @@ func TestMessagesThatRepeatAreCountedAsIfEachWereParsed(t *testing.T) {
 			q.Update("symbols", q.Symbols(name, "x")),
 			q.Update("dictionary", q.Dict(q.Symbols("a", "b"), q.List(long(i), symbol(name)))))
 	}
-	d := newDisk(t)
+	d := newFolder(t)
 	d.write("repeats", q.Log(all...))
 	// Patterns serve only the function that the log calls first, and the usual ones.
 	d.write("parsed", append(q.Log(all[0]), bytes.ReplaceAll(q.Encode(all[1:]...), []byte("\xf5upd\x00"), []byte("\xf5Upd\x00"))...))
@@ -159,7 +159,7 @@ func TestMessagesThatRepeatAreCountedAsIfEachWereParsed(t *testing.T) {
 }
 
 func TestALogOfManySectionsReadsFromAnyRow(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	filler := q.Encode(q.Update("wide", q.List(longs(counting(150_000)...))))
 	d.write("log", slices.Concat(q.Log(), messages(tradeRow, 0, 9000), filler, messages(tradeRow, 9000, 9001), filler, messages(tradeRow, 9001, 20_000)))
 	column := d.member("log", "trade").Columns[3].Data
@@ -172,7 +172,7 @@ func TestALogOfManySectionsReadsFromAnyRow(t *testing.T) {
 }
 
 func TestAnIndexThatTheLogContradictsIsMadeAgain(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.write("log", append(q.Log(q.Update("other", longs(1))), messages(tradeRow, 0, 5000)...))
 	file, err := os.OpenFile(d.path("log"), os.O_RDWR, 0)
 	d.must(err)

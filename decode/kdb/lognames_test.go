@@ -22,7 +22,7 @@ func wantNames(t *testing.T, table *decode.Table, names, warning string) {
 }
 
 func TestAScriptNamesALogsColumnsOnlyIfTheyFit(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	row := q.List(long(1), symbol("a"))
 	d.write("log", q.Log(q.Update("fits", row), q.Update("swapped", row), q.Update("wider", row), q.Update("absent", row), q.Update("computed", row),
 		q.Update("own", q.Table(q.Col("mine", longs(1)))), q.Update("grew", row), q.Update("grew", q.List(long(2), symbol("b"), long(3)))))
@@ -40,7 +40,7 @@ func TestAScriptNamesALogsColumnsOnlyIfTheyFit(t *testing.T) {
 }
 
 func TestADatabaseNamesOnlyColumnsThatItsOrderCannotHide(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.save("hdb/sym", q.Symbols("a"))
 	sym, other, time := q.Col("sym", q.Enum("sym", 0).With(q.Parted)), q.Col("ex", q.Enum("sym", 0)), q.Col("time", q.Ints(q.Timespan, 1))
 	size := q.Col("size", longs(1))
@@ -64,11 +64,11 @@ func TestADatabaseNamesOnlyColumnsThatItsOrderCannotHide(t *testing.T) {
 }
 
 func TestALogSchemaThatNamesNothingIsRefused(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.write("empty.q", []byte("/ t:([]a:())"))
 	d.write("broken.q", []byte("t:([]a:()"))
 	for name, want := range map[string]string{"absent.q": "no such file", "empty.q": "defines no table", "broken.q": "line 1"} {
-		if err := (format{}).CheckOptions(source.Options{LogSchema: d.path(name)}); err == nil || !strings.Contains(err.Error(), want) {
+		if err := (decoder{}).CheckOptions(source.Options{LogSchema: d.path(name)}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", name, err, want)
 		}
 	}

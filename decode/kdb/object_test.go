@@ -18,7 +18,7 @@ func TestSavedObjectsShowAsTables(t *testing.T) {
 	keys, values := q.Table(q.Col("k", q.Symbols("x", "y"))), q.Table(q.Col("v", longs(1, 2)))
 	sorted := q.Serialize(q.Dict(keys, values))
 	sorted[2] = byte(qtype.SortedDict)
-	d := newDisk(t)
+	d := newFolder(t)
 	d.save("sym", q.Symbols("a", ""))
 	for name, c := range map[string]struct {
 		file []byte
@@ -52,7 +52,7 @@ func TestSavedObjectsShowAsTables(t *testing.T) {
 }
 
 func TestATopLevelListRunsToTheEndOfItsFile(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.write("list", append(q.Serialize(q.List(long(1))), q.Encode(long(2))...))
 	wantTable(t, d.table("list"), "value: 1 2")
 	d.write("sym", append(q.Serialize(q.Symbols("a")), "b\x00unfinis"...))
@@ -61,7 +61,7 @@ func TestATopLevelListRunsToTheEndOfItsFile(t *testing.T) {
 }
 
 func TestWhatFollowsATableIsLeftOutWithAWarning(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	table := q.Table(q.Col("v", longs(1)))
 	d.write("t", append(q.Serialize(table), q.Encode(table)...))
 	wantTable(t, d.table("t"), "v: 1")
@@ -69,7 +69,7 @@ func TestWhatFollowsATableIsLeftOutWithAWarning(t *testing.T) {
 }
 
 func TestNoPrefixOfATablePassesForWhole(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	file := q.Serialize(q.Table(q.Col("s", q.Symbols("a", "b")), q.Col("l", q.Strings("x", "yz")), q.Col("n", longs(1, 2))))
 	for size := 6; size < len(file); size++ {
 		name := strconv.Itoa(size)
@@ -79,7 +79,7 @@ func TestNoPrefixOfATablePassesForWhole(t *testing.T) {
 }
 
 func TestMalformedObjectsAreRefused(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	uneven := q.Table(q.Col("a", longs(1)), q.Col("b", longs(1, 2)))
 	for _, c := range []struct {
 		file []byte
@@ -102,7 +102,7 @@ func TestMalformedObjectsAreRefused(t *testing.T) {
 }
 
 func TestAnInflatedValueMeetsALimitBeforeItIsBuilt(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	flags := q.Packed(q.Boolean, make([]byte, decode.MaxValueBytes/serial.NodeBytes+1))
 	d.must(q.WriteFile(d.path("f"), q.Options{Algorithm: q.Snappy}, q.Serialize(q.List(flags))))
 	wantError(t, d.firstError("f"), decode.ErrLimit, "once decoded")
@@ -117,7 +117,7 @@ func TestALargeTableIsReadByColumnAndFromNearTheRow(t *testing.T) {
 	for i := range words {
 		words[i] = strconv.Itoa(i)
 	}
-	d := newDisk(t)
+	d := newFolder(t)
 	d.Cache = cache.New(1 << 20)
 	d.save("t", q.Table(q.Col("sym", q.Symbols(words...)), q.Col("s", q.Strings(words...)), q.Col("n", longs(counting(rows)...))))
 	var v decode.Vector
@@ -132,7 +132,7 @@ func TestALargeTableIsReadByColumnAndFromNearTheRow(t *testing.T) {
 
 func TestAnOversizedCellIsRefusedBeforeItIsBuilt(t *testing.T) {
 	const items, itemBytes = 300, 1 << 20
-	d := newDisk(t)
+	d := newFolder(t)
 	// A list of one list of strings, whose text is the holes of a sparse file.
 	start := q.Serialize(q.List(q.List(slices.Repeat([]q.Value{q.String("")}, items)...)))[:14]
 	d.write("list", start)

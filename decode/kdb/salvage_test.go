@@ -52,7 +52,7 @@ func messages(form func(int64) q.Value, from, to int64) (b []byte) {
 }
 
 // everything spells all the tables of a log.
-func (d *disk) everything(name string) string {
+func (d *folder) everything(name string) string {
 	d.t.Helper()
 	opened, err := d.Open(d.t.Context(), d.path(name))
 	if err != nil {
@@ -79,7 +79,7 @@ func TestAMessageCutAtAnyByteCostsNoOther(t *testing.T) {
 		for _, torn := range []int64{0, 5} {
 			t.Run(fmt.Sprint(name, " ", torn), func(t *testing.T) {
 				t.Parallel()
-				d, strict := newDisk(t), newDisk(t)
+				d, strict := newFolder(t), newFolder(t)
 				d.Options.Salvage, strict.root = true, d.root
 				before, after, whole := append(q.Log(), messages(form, 0, torn)...), messages(form, torn+1, 10), q.Encode(form(torn))
 				d.write("sound", slices.Concat(before, after))
@@ -111,7 +111,7 @@ func TestAMessageCutAtAnyByteCostsNoOther(t *testing.T) {
 }
 
 func TestSalvageSkipsZerosAndGarbage(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.Options.Salvage = true
 	before, after := append(q.Log(), messages(tradeRow, 0, 3)...), messages(tradeRow, 4, 7)
 	d.write("sound", slices.Concat(before, after))
@@ -134,7 +134,7 @@ func TestSalvageSkipsZerosAndGarbage(t *testing.T) {
 func TestMessagesThatAreValuesAreNotTakenForTears(t *testing.T) {
 	inner := q.Encode(tradeRow(9))
 	quoted := q.Packed(q.Byte, append([]byte{1, 0, 0, 0, byte(8 + len(inner)), 0, 0, 0}, inner...))
-	d := newDisk(t)
+	d := newFolder(t)
 	d.write("log", q.Log(tradeRow(0),
 		q.Update("sent", q.List(long(1), quoted)),
 		q.Update("asked", q.List(tradeRow(9), long(2))),
@@ -154,7 +154,7 @@ func TestSalvageReadsEachByteABoundedNumberOfTimes(t *testing.T) {
 	const tears = 500
 	// Each tear leaves a count of millions, and all that follows parses as its items.
 	pair := slices.Concat(q.Encode(tradeRow(0))[:3], q.Encode(tradeRow(1)))
-	d := newDisk(t)
+	d := newFolder(t)
 	d.Options.Salvage, d.Cache = true, cache.New(0)
 	log := append(q.Log(tradeRow(0)), slices.Repeat(append(pair, messages(tradeRow, 2, 40)...), tears)...)
 	d.write("log", log)

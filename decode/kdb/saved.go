@@ -8,17 +8,19 @@ import (
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/column"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/enum"
-	"github.com/fmtfs/fmtfs/decode/kdb/internal/fault"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/hdb"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qtype"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/serial"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/ticklog"
+	"github.com/fmtfs/fmtfs/decode/kdb/internal/warn"
+	"github.com/fmtfs/fmtfs/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
 // openSaved opens a file outside any splayed table.
-func openSaved(ctx context.Context, files *source.Files, c qfile.Unzipped, head []byte) (_ *source.Source, err error) {
+func openSaved(ctx context.Context, files *source.Files, c qfile.Unzipped, head []byte) (_ *format.Source, err error) {
 	at := &hdb.DomainPath{Dir: filepath.Dir(c.File.Path)}
 	domainsOf := func(files *source.Files) *enum.Domains { return at.Domains(files, c.File.Path) }
 	var table *decode.Table
@@ -32,7 +34,7 @@ func openSaved(ctx context.Context, files *source.Files, c qfile.Unzipped, head 
 	default:
 		table, err = openObject(ctx, files, c, domainsOf)
 	}
-	return &source.Source{Table: table}, err
+	return &format.Source{Table: table}, err
 }
 
 func objectTable(c qfile.Unzipped, shape string) *decode.Table {
@@ -71,7 +73,7 @@ func openObject(ctx context.Context, files *source.Files, c qfile.Unzipped, doma
 		if table.Warnings = f.Warnings; fault.Interrupted(err) {
 			return nil, err
 		} else if err != nil {
-			col = fault.Attach(files, col, err)
+			col = warn.Attach(files, col, err)
 		}
 		col.Name, blockBytes = o.Names[i], blockBytes+f.BlockBytes()
 		table.Columns = append(table.Columns, col)

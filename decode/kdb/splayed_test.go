@@ -17,7 +17,7 @@ import (
 )
 
 func TestAnAttributesIndexIsNotRows(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.save("sym", q.Symbols("a", "b"))
 	for _, generation := range []q.Generation{q.Current, q.V3, q.V2} {
 		for _, attribute := range []q.Attribute{q.Sorted, q.Unique, q.Parted, q.Grouped} {
@@ -32,7 +32,7 @@ func TestAnAttributesIndexIsNotRows(t *testing.T) {
 
 func TestAppendedRowsCountAndDoNotFailAReaderUnderWay(t *testing.T) {
 	for _, generation := range []q.Generation{q.Current, q.V3, q.V2} {
-		d := newDisk(t)
+		d := newFolder(t)
 		d.save("sym", q.Symbols("a"))
 		d.splay("t", q.Options{Generation: generation}, q.Col("n", longs(1)), q.Col("e", q.Enum("sym", 0)), q.Col("s", q.Strings("one")))
 		before := d.table("t")
@@ -47,7 +47,7 @@ func TestAppendedRowsCountAndDoNotFailAReaderUnderWay(t *testing.T) {
 }
 
 func TestARewrittenColumnIsNeverBlendedIn(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.splay("t", plain, q.Col("n", longs(1)))
 	before := d.table("t")
 	d.splay("t", plain, q.Col("n", longs(8, 9)))
@@ -56,7 +56,7 @@ func TestARewrittenColumnIsNeverBlendedIn(t *testing.T) {
 }
 
 func TestUnequalColumnsStopAtTheShortestOnlyWhileBeingWritten(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.splay("t", plain, q.Col("a", longs(1, 2, 3)), q.Col("b", longs(1, 2)))
 	table := d.table("t")
 	if table.Err != nil || table.Rows != 2 {
@@ -110,7 +110,7 @@ func TestOneBadColumnLeavesTheOthersReadable(t *testing.T) {
 		"short elements":  {files{"": nested[""], "#": []byte("abc")}, decode.ErrDamaged, "holds 3"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			d := newDisk(t)
+			d := newFolder(t)
 			d.splay("t", plain, q.Col("good", longs(5, 6)))
 			d.must(q.WriteColumnNames(d.path("t"), "good", "bad"))
 			for suffix, data := range c.files {
@@ -125,7 +125,7 @@ func TestOneBadColumnLeavesTheOthersReadable(t *testing.T) {
 }
 
 func TestAColumnsNameNeverLeadsOutOfItsTable(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.splay("secret", plain, q.Col("c", longs(1)))
 	d.must(q.WriteColumnNames(d.path("t"), "../secret/c", "..", ""))
 	for _, column := range d.table("t").Columns {
@@ -134,7 +134,7 @@ func TestAColumnsNameNeverLeadsOutOfItsTable(t *testing.T) {
 }
 
 func TestADamagedColumnListIsAnError(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.splay("t", plain, q.Col("a", longs(1)), q.Col("bb", longs(1)))
 	d.edit("t/.d", func(b []byte) []byte { return b[:len(b)-1] })
 	wantError(t, d.firstError("t"), decode.ErrDamaged, "cut short after 1 names")
@@ -145,7 +145,7 @@ func TestADamagedColumnListIsAnError(t *testing.T) {
 }
 
 func TestACutColumnSaysSo(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.splay("t", q.Options{Generation: q.V3}, q.Col("n", longs(1, 2, 3)))
 	d.edit("t/n", func(b []byte) []byte { return b[:len(b)-8] })
 	wantWarning(t, d.table("t").Warnings, "counts 3 rows, but it holds 2")
@@ -155,7 +155,7 @@ func TestACutColumnSaysSo(t *testing.T) {
 }
 
 func TestUntidyDirectoriesAreReadAndExplained(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.splay("2024.01.02/t", plain, q.Col("z", longs(1)), q.Col("a", q.Strings("x")), q.Col("e", q.Enum("own", 0)))
 	d.write("2024.01.02/t/notes.txt", []byte("hello"))
 	d.save("2024.01.02/t/own", q.Symbols("s"))
@@ -168,7 +168,7 @@ func TestUntidyDirectoriesAreReadAndExplained(t *testing.T) {
 }
 
 func TestAStringMaySpellTheSignatureOfCompression(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.splay("t", q.Options{Generation: q.V3}, q.Col("s", q.Strings("kxzipped", "!")))
 	wantTable(t, d.table("t"), `s: "kxzipped" "!"`)
 }
@@ -176,7 +176,7 @@ func TestAStringMaySpellTheSignatureOfCompression(t *testing.T) {
 func TestOpeningDecodesNothingAndAReadOnlyItsOwnBlocks(t *testing.T) {
 	const rows = 4000
 	for _, algorithm := range algorithms[1:] {
-		d := newDisk(t)
+		d := newFolder(t)
 		d.save("sym", q.Symbols("a"))
 		d.splay("t", q.Options{Algorithm: algorithm, BlockSize: 4096}, q.Col("n", longs(counting(rows)...)),
 			q.Col("e", q.Enum("sym", make([]int64, rows)...)), q.Col("s", q.Strings(slices.Repeat([]string{"text"}, rows)...)))
@@ -197,7 +197,7 @@ func TestOpeningDecodesNothingAndAReadOnlyItsOwnBlocks(t *testing.T) {
 }
 
 func TestAColumnDependsOnlyOnItsOwnFiles(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.save("sym", q.Symbols("a"))
 	d.splay("t", plain, q.Col("n", longs(1)), q.Col("e", q.Enum("sym", 0)), q.Col("s", q.Strings("x")))
 	opened, err := d.Open(t.Context(), d.path("t"))
@@ -214,7 +214,7 @@ func TestAColumnDependsOnlyOnItsOwnFiles(t *testing.T) {
 }
 
 func TestRowsMayShareAnItem(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.splay("t", plain, q.Col("s", q.Strings(strings.Repeat("x", 5000))))
 	d.edit("t/s", func(b []byte) []byte { return append(b, bytes.Repeat(b[qfile.PageBytes:], 299)...) })
 	if table := d.table("t"); table.Rows != 300 || len(cells(t, table.Columns[0])) != 300*5003-1 {
@@ -226,7 +226,7 @@ func TestRowsMayShareAnItem(t *testing.T) {
 func TestAnymapExtentHoldsWhenTheSampleMisleads(t *testing.T) {
 	items := slices.Repeat([]q.Value{q.String("text")}, 512)
 	items = append(items, q.Table(q.Col("a_rather_long_name", q.Ints(q.Boolean, make([]int64, 9000)...))))
-	d := newDisk(t)
+	d := newFolder(t)
 	d.splay("t", plain, q.Col("s", q.List(items...)))
 	d.Contract(t, d.path("t"))
 }
@@ -239,7 +239,7 @@ func TestExtentsHoldForTheListsThatSpellLongest(t *testing.T) {
 		keyed(keyed(q.String(strings.Repeat("\"\x01", 3000)))),
 		q.Table(q.Col(strings.Repeat("\x01", 90), q.Ints(q.Boolean, make([]int64, 3000)...))),
 	} {
-		d := newDisk(t)
+		d := newFolder(t)
 		d.splay("t", plain, q.Col("s", q.List(cell)))
 		d.Contract(t, d.path("t"))
 	}
@@ -267,7 +267,7 @@ func TestSharedReferencesAndCyclesMeetALimit(t *testing.T) {
 		"or in a cycle":                     sharedPairs(3, true),
 		"deeper than the limit of 100":      q.ColumnFiles(q.List(nest(long(1), decode.MaxDepth+1)), q.Current),
 	} {
-		d := newDisk(t)
+		d := newFolder(t)
 		for suffix, data := range files {
 			d.write("list"+suffix, data)
 		}

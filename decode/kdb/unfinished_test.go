@@ -45,7 +45,7 @@ func TestAPartitionAppearsOnlyOnceItIsWhole(t *testing.T) {
 		"a backfill":      {plain, asCopy, 2, "b/2/t", "1 1 2 2 3 3"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			d := newDisk(t)
+			d := newFolder(t)
 			d.save("sym", q.Symbols("a", "b"))
 			d.write("par.txt", []byte("a\nb\n"))
 			d.splay("a/1/t", plain, trades(1)...)
@@ -75,8 +75,8 @@ func TestAPartitionAppearsOnlyOnceItIsWhole(t *testing.T) {
 	}
 }
 
-func twoDays(t *testing.T) *disk {
-	d := newDisk(t)
+func twoDays(t *testing.T) *folder {
+	d := newFolder(t)
 	d.save("sym", q.Symbols("a", "b"))
 	d.splay("1/t", plain, trades(1)...)
 	d.splay("2/t", plain, trades(2)...)

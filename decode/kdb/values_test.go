@@ -44,7 +44,7 @@ func TestEveryTypeReadsTheSameInEveryLayout(t *testing.T) {
 	for _, c := range everyType {
 		columns, want = append(columns, q.Col(c.name, c.value)), append(want, c.name+": "+c.want)
 	}
-	d := newDisk(t)
+	d := newFolder(t)
 	d.save("sym", q.Symbols("first", "second", ""))
 	check := func(name string) {
 		table := d.table(name)
@@ -77,7 +77,7 @@ func TestEveryTypeReadsTheSameInEveryLayout(t *testing.T) {
 }
 
 func TestListsOfEveryTypeReadInEveryLayout(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.save("sym", q.Symbols("first", "second", ""))
 	for _, c := range everyType {
 		want := "[" + strings.ReplaceAll(c.want, " ", ",") + "]"
@@ -99,7 +99,7 @@ func TestListsOfEveryTypeReadInEveryLayout(t *testing.T) {
 
 func TestNestedValuesReadTheSameInAnymapAndSerializedFiles(t *testing.T) {
 	keys, values := q.Table(q.Col("k", q.Symbols("x", "y"))), q.Table(q.Col("v", longs(1, 2)), q.Col("s", q.Strings("p", "")))
-	d := newDisk(t)
+	d := newFolder(t)
 	d.save("sym", q.Symbols("a", "b"))
 	d.save("other", q.Symbols("c", "d"))
 	for i, c := range []struct {
@@ -136,7 +136,7 @@ func TestNestedValuesReadTheSameInAnymapAndSerializedFiles(t *testing.T) {
 }
 
 func TestFunctionsShowAsSourceOrLabel(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	plus := q.Primitive(102, 1)
 	d.save("f", q.List(q.Lambda("{x+y}"), q.Primitive(101, 0), plus, q.Derived(104, plus, long(1)), q.Derived(107, plus), long(5)))
 	wantTable(t, d.table("f"), `value: "{x+y}" null "<operator 1>" "<projection>" "<over>" 5`)
@@ -184,7 +184,7 @@ func anyValue(t *rapid.T, depth int) (q.Value, string) {
 }
 
 func TestRandomColumnsReadBackInEveryContainer(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	round := 0
 	rapid.Check(t, func(rt *rapid.T) {
 		var values []q.Value
@@ -221,7 +221,7 @@ func TestValuesThatStraddleBlocksAreWhole(t *testing.T) {
 	want := strings.Join(words[:rows-1], " ") + " null"
 	quoted := `"` + strings.Join(words, `" "`) + `"`
 	columns := []q.Column{q.Col("sym", q.Symbols(words...)), q.Col("n", longs(numbers...)), q.Col("s", q.Strings(words...))}
-	d := newDisk(t)
+	d := newFolder(t)
 	for _, algorithm := range algorithms {
 		name, o := fmt.Sprint("t", algorithm), q.Options{Algorithm: algorithm, BlockSize: 4096}
 		d.splay(name, o, columns...)

@@ -17,6 +17,7 @@ import (
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -84,11 +85,11 @@ func findCipher(ctx context.Context, files *source.Files, from origin, samples .
 // locked is the error for what no cipher opened. state says how sure it is that the file is encrypted.
 func locked(files *source.Files, path, state string) error {
 	if files.Options.Passphrase == nil {
-		err := source.Fail(decode.ErrEncrypted, path, "", "%s, and no passphrase was given", state)
+		err := fault.New(decode.ErrEncrypted, path, "", "%s, and no passphrase was given", state)
 		err.Cure = "put it in a file and name that with --passphrase-file"
 		return err
 	}
-	err := source.Fail(decode.ErrEncrypted, path, "", "%s, and the passphrase is wrong", state)
+	err := fault.New(decode.ErrEncrypted, path, "", "%s, and the passphrase is wrong", state)
 	err.Cure = "check the file named with --passphrase-file"
 	return err
 }

@@ -9,7 +9,7 @@ import (
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/internal/rowscan"
-	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/internal/fault"
 )
 
 // scanRows is how many rows a count or a survey asks for at a time.
@@ -190,7 +190,7 @@ func (c *column) misfit(row int64, cause error) error {
 	if errors.Is(cause, decode.ErrLimit) {
 		kind = decode.ErrLimit
 	}
-	err := source.Fail(kind, c.store.path, place, "the %s cannot be read as %s: %v", c.name, c.as, cause)
+	err := fault.New(kind, c.store.path, place, "the %s cannot be read as %s: %v", c.name, c.as, cause)
 	err.Cure = fmt.Sprintf("check --planedb-types %s, or name the type auto to see the bytes", c.flag)
 	return err
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -62,7 +63,7 @@ func (c *container) read(p []byte, offset int64) error {
 	case offset+int64(len(p)) <= int64(len(c.head)):
 		copy(p, c.head[offset:])
 	case !c.file.Peek(p, offset):
-		return source.Changed(c.file.Path)
+		return fault.Changed(c.file.Path)
 	}
 	return nil
 }
@@ -121,7 +122,7 @@ func (c *container) readPrefix() error {
 }
 
 func unknownVersion(path string, version int64) error {
-	return source.Fail(decode.ErrUnsupported, path, source.Offset(int64(len(magic))),
+	return fault.New(decode.ErrUnsupported, path, fault.Offset(int64(len(magic))),
 		"PlaneDB format version %d is not supported, only version 2 and the unnumbered one before it", version)
 }
 
@@ -166,7 +167,7 @@ func (c *container) stream(host *source.Host, t transform) *source.Blocks {
 			}
 			block, err := t.undoBlock(stored)
 			if err != nil {
-				return nil, source.Fail(decode.ErrDamaged, c.file.Path, fmt.Sprintf("block %d at offset %d", i, offset), "%v", err)
+				return nil, fault.New(decode.ErrDamaged, c.file.Path, fmt.Sprintf("block %d at offset %d", i, offset), "%v", err)
 			}
 			t.count(host, block)
 			return block[:min(blockBytes, c.length-i*blockBytes)], nil

@@ -10,6 +10,7 @@ import (
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -130,7 +131,7 @@ func (r *frameReader) nextFrame() error {
 	case length > c.Remaining():
 		return torn("a frame of %d bytes is cut short at %d", length, c.Remaining())
 	case r.transform.lz4 && min(limit, length*maxInflation) > decode.MaxValueBytes:
-		return source.Fail(decode.ErrLimit, r.stream.File.Path, source.Offset(r.frameAt),
+		return fault.New(decode.ErrLimit, r.stream.File.Path, fault.Offset(r.frameAt),
 			"a record of %d bytes is over the limit of %d", limit, decode.MaxValueBytes)
 	}
 	stored := c.Next(length)
@@ -211,7 +212,7 @@ func (r *frameReader) nextRecord(scratch *[]byte) (head recordHead, err error) {
 		return head, torn("the key and value of a record do not add up to its %d bytes", length)
 	}
 	if head.keyBytes > maxKeyBytes {
-		return head, source.Fail(decode.ErrLimit, r.stream.File.Path, source.Offset(head.at),
+		return head, fault.New(decode.ErrLimit, r.stream.File.Path, fault.Offset(head.at),
 			"a key of %d bytes is over the limit of %d", head.keyBytes, maxKeyBytes)
 	}
 	return head, nil
@@ -228,7 +229,7 @@ func (r *frameReader) value(at location, into *[]byte) (err error) {
 		err = r.take(int64(at.size), into)
 	}
 	if _, isTorn := errors.AsType[*tornError](err); isTorn || err == nil && len(*into) != int(at.size) {
-		return source.Changed(r.stream.File.Path)
+		return fault.Changed(r.stream.File.Path)
 	}
 	return err
 }

@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -49,12 +50,12 @@ func findManifest(files *source.Files, dir, space string) (*source.File, error) 
 			return file, err
 		}
 	}
-	return nil, source.Fail(decode.ErrMissing, filepath.Join(dir, fileName(space, manifestParts[0])), "", "the manifest is missing")
+	return nil, fault.New(decode.ErrMissing, filepath.Join(dir, fileName(space, manifestParts[0])), "", "the manifest is missing")
 }
 
 func readManifest(file *source.File) (*manifest, error) {
 	if file.Size > maxManifestBytes {
-		return nil, source.Fail(decode.ErrLimit, file.Path, "", "a manifest of %d bytes is over the limit of %d", file.Size, maxManifestBytes)
+		return nil, fault.New(decode.ErrLimit, file.Path, "", "a manifest of %d bytes is over the limit of %d", file.Size, maxManifestBytes)
 	}
 	data := make([]byte, file.Size)
 	if err := file.ReadAt(data, 0); err != nil {
@@ -84,7 +85,7 @@ func looksLikeManifest(head []byte) bool {
 }
 
 func (m *manifest) damaged(offset int, format string, args ...any) error {
-	return source.Fail(decode.ErrDamaged, m.path, source.Offset(int64(offset)), format, args...)
+	return fault.New(decode.ErrDamaged, m.path, fault.Offset(int64(offset)), format, args...)
 }
 
 // parseHeader returns where the records start.
@@ -200,7 +201,7 @@ func (m *manifest) transform(ctx context.Context, files *source.Files) (transfor
 			return transform{}, locked(files, m.path, "is encrypted")
 		}
 	}
-	return transform{}, source.Fail(decode.ErrUnsupported, m.path, "",
+	return transform{}, fault.New(decode.ErrUnsupported, m.path, "",
 		"its probe of %d bytes fits no known transform: the program has one of its own, or the manifest is damaged", len(m.probe))
 }
 

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -84,7 +85,7 @@ func locate(files *source.Files, dir, space, part string) (string, error) {
 	case slices.Contains(alike, spelled):
 		return exact, nil
 	}
-	ambiguous := source.Fail(decode.ErrUnsupported, path, "", "may belong to any of the table spaces %q, whose names differ only in letter case", alike)
+	ambiguous := fault.New(decode.ErrUnsupported, path, "", "may belong to any of the table spaces %q, whose names differ only in letter case", alike)
 	ambiguous.Cure = "spell its name as its manifest's is spelled"
 	return "", ambiguous
 }

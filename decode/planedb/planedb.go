@@ -33,27 +33,28 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
 // Format is PlaneDB.
-var Format source.Format = format{}
+var Format format.Format = decoder{}
 
-type format struct{}
+type decoder struct{}
 
-func (format) CheckOptions(options source.Options) error { return CheckTypes(options.PlaneDBTypes) }
+func (decoder) CheckOptions(options source.Options) error { return CheckTypes(options.PlaneDBTypes) }
 
-func (format) Claim(files *source.Files, entry source.Entry) source.Claim {
+func (decoder) Claim(files *source.Files, entry source.Entry) format.Claim {
 	switch {
 	case entry.File == nil && holdsSpace(files, entry):
-		return source.Extend
+		return format.Extend
 	case entry.File != nil && isTable(files, entry):
-		return source.Replace
+		return format.Replace
 	}
-	return source.NotMine
+	return format.NotMine
 }
 
-func (format) Open(ctx context.Context, files *source.Files, path string) (*source.Source, error) {
+func (decoder) Open(ctx context.Context, files *source.Files, path string) (*format.Source, error) {
 	info, err := files.Stat(path)
 	if err != nil {
 		return nil, err
@@ -69,7 +70,7 @@ func (format) Open(ctx context.Context, files *source.Files, path string) (*sour
 	if err != nil {
 		return nil, err
 	}
-	return &source.Source{Table: table}, nil
+	return &format.Source{Table: table}, nil
 }
 
 // holdsSpace goes by names where a journal or a lock confirms them, so that a

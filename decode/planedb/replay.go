@@ -12,7 +12,7 @@ import (
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/internal/fault"
 )
 
 const (
@@ -64,7 +64,7 @@ func (p *replay) read(r *frameReader, limit int) error {
 			live := p.dropOverridden()
 			held := live + entryBytes*len(p.keys.entries)
 			if held > limit {
-				return source.Fail(decode.ErrLimit, path, source.Offset(head.at), "the journal's keys and short values are over the limit of %d bytes", limit)
+				return fault.New(decode.ErrLimit, path, fault.Offset(head.at), "the journal's keys and short values are over the limit of %d bytes", limit)
 			}
 			if ended {
 				p.repack(live)

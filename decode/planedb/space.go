@@ -9,18 +9,20 @@ import (
 	"slices"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
 // openFolder goes by names alone, so that one space's changes leave the others be.
-func openFolder(files *source.Files, dir string, all specs) (*source.Source, error) {
+func openFolder(files *source.Files, dir string, all specs) (*format.Source, error) {
 	spaces, err := spacesIn(files, dir)
 	if err != nil {
 		return nil, err
 	}
-	folder := &source.Source{Format: "planedb"}
+	folder := &format.Source{Format: "planedb"}
 	for _, space := range spaces {
-		folder.Members = append(folder.Members, source.Member{Name: space,
+		folder.Members = append(folder.Members, format.Member{Name: space,
 			Open: func(ctx context.Context, files *source.Files) (*decode.Table, error) {
 				return openSpace(ctx, files, dir, space, all.forSpace(space, spaces))
 			}})
@@ -91,7 +93,7 @@ func openListed(ctx context.Context, files *source.Files, path string, m *manife
 	c, err := openContainer(files, path)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
-		missing := source.Fail(decode.ErrMissing, path, "", "is listed in %s, but is not there", filepath.Base(m.path))
+		missing := fault.New(decode.ErrMissing, path, "", "is listed in %s, but is not there", filepath.Base(m.path))
 		missing.Cure = "restore it; the other table files can still be read one by one"
 		return nil, missing
 	case err != nil:

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -84,7 +85,7 @@ func (t *table) nextBlockStart(index *source.Cursor) int64 {
 }
 
 func (t *table) fail(kind error, offset int64, format string, args ...any) error {
-	return source.Fail(kind, t.stream.File.Path, fmt.Sprintf("decoded offset %d", offset), format, args...)
+	return fault.New(kind, t.stream.File.Path, fmt.Sprintf("decoded offset %d", offset), format, args...)
 }
 
 func (t *table) damaged(offset int64, format string, args ...any) error {

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -58,7 +59,7 @@ func detect(ctx context.Context, files *source.Files, c *container) (*table, err
 		if t, err := detectWith(ctx, files.Host, c, cipher); t != nil || err != nil {
 			return t, err
 		}
-		return nil, source.Fail(decode.ErrUnsupported, c.file.Path, "", "the passphrase is right, but what it decrypts fits no known transform")
+		return nil, fault.New(decode.ErrUnsupported, c.file.Path, "", "the passphrase is right, but what it decrypts fits no known transform")
 	}
 	m, err := manifestBeside(files, c)
 	switch {

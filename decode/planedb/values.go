@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -56,7 +57,7 @@ func (f *valueFetcher) fetch(reference []byte) ([]byte, error) {
 func (f *valueFetcher) fromJournal(at location) ([]byte, error) {
 	j := f.store.journal
 	if at.size > decode.MaxValueBytes {
-		return nil, source.Fail(decode.ErrLimit, j.stream.File.Path, source.Offset(at.offset),
+		return nil, fault.New(decode.ErrLimit, j.stream.File.Path, fault.Offset(at.offset),
 			"a value of %d bytes is over the limit of %d", at.size, decode.MaxValueBytes)
 	}
 	if f.frames == nil {

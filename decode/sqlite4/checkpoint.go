@@ -8,6 +8,7 @@ import (
 	"math/bits"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -134,10 +135,10 @@ func newestCheckpoint(file *source.File, head []byte) (c checkpoint, warnings []
 	case err != nil:
 		err = file.Damaged(newestAt, "%v", err)
 	case c.compression > 1:
-		err = source.Fail(decode.ErrUnsupported, file.Path, "",
+		err = fault.New(decode.ErrUnsupported, file.Path, "",
 			"the pages are compressed by an application's own compressor (id %d)", c.compression)
 	case c.blockSize < 2*c.pageSize:
-		err = source.Fail(decode.ErrUnsupported, file.Path, "",
+		err = fault.New(decode.ErrUnsupported, file.Path, "",
 			"blocks of %d bytes hold one page of %d bytes, not two or more", c.blockSize, c.pageSize)
 	}
 	return c, warnings, err

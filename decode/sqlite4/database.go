@@ -8,6 +8,7 @@ import (
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -42,12 +43,12 @@ func openDatabase(ctx context.Context, files *source.Files, path string) (*datab
 		return nil, err
 	}
 	if bytes.HasPrefix(head, []byte(btMagic)) {
-		refusal := source.Fail(decode.ErrUnsupported, path, "", "this SQLite4 database uses the bt store, and only the default LSM store can be read")
+		refusal := fault.New(decode.ErrUnsupported, path, "", "this SQLite4 database uses the bt store, and only the default LSM store can be read")
 		refusal.Cure = "dump it with SQLite4 into a database opened without kv=bt"
 		return nil, refusal
 	}
 	if log == nil && allZero(head) {
-		return nil, source.Fail(decode.ErrMissing, path+logSuffix, "", "the database has had no checkpoint, so all of it is in this log, which is gone")
+		return nil, fault.New(decode.ErrMissing, path+logSuffix, "", "the database has had no checkpoint, so all of it is in this log, which is gone")
 	}
 	db := &database{host: files.Host, file: file}
 	if db.checkpoint, db.warnings, err = newestCheckpoint(file, head); err != nil {
@@ -133,7 +134,7 @@ func (db *database) confirm(outcome error) error {
 				return err
 			}
 			if id != want {
-				return source.Changed(db.file.Path)
+				return fault.Changed(db.file.Path)
 			}
 		}
 	}

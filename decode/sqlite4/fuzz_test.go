@@ -14,6 +14,7 @@ import (
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/internal/decodetest"
 	s4 "github.com/fmtfs/fmtfs/internal/fixture/sqlite4test"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -34,11 +35,11 @@ func fuzzStore() []byte {
 // patched swaps bytes from memory into an opened database. A file that was just
 // written takes a clock tick to open, which is too slow for a fuzzer.
 type patched struct {
-	format
+	decoder
 	patch func(*database)
 }
 
-func (p patched) Open(ctx context.Context, files *source.Files, path string) (*source.Source, error) {
+func (p patched) Open(ctx context.Context, files *source.Files, path string) (*format.Source, error) {
 	db, err := openDatabase(ctx, files, path)
 	if err != nil {
 		return nil, err

@@ -8,6 +8,7 @@ import (
 	"syscall"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -89,7 +90,7 @@ func hasFirstLog(files *source.Files, database *source.File) bool {
 	}
 	blocks := logBlocks(log, "sqlite4 claim", min(log.Size, claimLogBytes), func(p []byte, offset int64) error {
 		if !log.Peek(p, offset) {
-			return source.Changed(log.Path)
+			return fault.Changed(log.Path)
 		}
 		return nil
 	})

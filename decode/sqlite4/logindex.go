@@ -8,6 +8,7 @@ import (
 	"sort"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -86,7 +87,7 @@ func replayWithin(ctx context.Context, log *source.Blocks, offset int64, sum log
 	for record := r.next(); !r.stopped && keys.Err() == nil; record = r.next() {
 		if record.kind == logCommit {
 			if needed > maxLogIndexBytes {
-				err := source.Fail(decode.ErrLimit, log.File.Path, source.Offset(r.in.Offset()),
+				err := fault.New(decode.ErrLimit, log.File.Path, fault.Offset(r.in.Offset()),
 					"the log's keys take %d bytes to index, over the limit of %d", needed, maxLogIndexBytes)
 				err.Cure = "open and close the database with SQLite4, which moves the log into it"
 				return nil, 0, err

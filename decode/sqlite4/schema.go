@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/internal/fault"
 )
 
 const (
@@ -59,12 +59,12 @@ func (db *database) readSchema(ctx context.Context) ([]schemaEntry, error) {
 		if err != nil {
 			return nil, err
 		}
-		entry, fault := parseSchemaEntry(m.key, record)
-		if fault != nil {
-			return nil, m.blame("sqlite_master", fault)
+		entry, flaw := parseSchemaEntry(m.key, record)
+		if flaw != nil {
+			return nil, m.blame("sqlite_master", flaw)
 		}
 		if held += len(entry.name) + len(entry.sql) + schemaEntryBytes; held > maxSchemaBytes {
-			return nil, source.Fail(decode.ErrLimit, db.file.Path, "", "the schema is over the limit of %d bytes", maxSchemaBytes)
+			return nil, fault.New(decode.ErrLimit, db.file.Path, "", "the schema is over the limit of %d bytes", maxSchemaBytes)
 		}
 		if entry.kind == "table" {
 			tables = append(tables, entry)
@@ -75,8 +75,8 @@ func (db *database) readSchema(ctx context.Context) ([]schemaEntry, error) {
 func parseSchemaEntry(key, record []byte) (schemaEntry, *decode.Error) {
 	row := make([]decode.Vector, len(schemaColumns))
 	decoder := recordDecoder{columns: schemaColumns}
-	if fault := decoder.decode(key, record, row); fault != nil {
-		return schemaEntry{}, fault
+	if flaw := decoder.decode(key, record, row); flaw != nil {
+		return schemaEntry{}, flaw
 	}
 	entry := schemaEntry{kind: string(row[schemaType].Bytes), name: string(row[schemaName].Bytes), sql: string(row[schemaSQL].Bytes)}
 	if row[schemaType].Kind != decode.Text || !slices.Contains(schemaTypes, entry.kind) {
@@ -123,18 +123,18 @@ func (db *database) checkLowestKey(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		_, fault := parseSchemaEntry(m.key, record)
+		_, flaw := parseSchemaEntry(m.key, record)
 		switch {
-		case fault == nil:
+		case flaw == nil:
 			return nil
 		case isEarlyRecord(record):
-			return source.Fail(decode.ErrUnsupported, db.file.Path, "",
+			return fault.New(decode.ErrUnsupported, db.file.Path, "",
 				"the rows have the early SQLite4 layout of 2013, and only the final one can be read")
 		case bytes.Contains(record, []byte("CREATE ")):
-			return m.blame("sqlite_master", fault)
+			return m.blame("sqlite_master", flaw)
 		}
 	}
-	return source.Fail(decode.ErrUnsupported, db.file.Path, "",
+	return fault.New(decode.ErrUnsupported, db.file.Path, "",
 		"this is a plain key/value store, as SQLite3's lsm1 and Python's lsm-db write, and has no tables: its first key %.32q holds no SQLite4 schema", m.key)
 }
 

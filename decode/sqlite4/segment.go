@@ -7,6 +7,7 @@ import (
 	"sort"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -130,5 +131,5 @@ func (p *page) fromEnd(back int) int { return int(binary.BigEndian.Uint16(p.body
 func (p *page) cellOffset(cell int) int { return p.fromEnd(footerBytes + 2 + 2*cell) }
 
 func (p *pager) fail(kind error, in *page, at int, format string, args ...any) error {
-	return source.Fail(kind, p.blocks.File.Path, fmt.Sprintf("page %d at offset %d", in.number, in.offset+int64(at)), format, args...)
+	return fault.New(kind, p.blocks.File.Path, fmt.Sprintf("page %d at offset %d", in.number, in.offset+int64(at)), format, args...)
 }

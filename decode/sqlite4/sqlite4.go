@@ -25,26 +25,27 @@ import (
 	"context"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
 // Format reads SQLite4 databases, and refuses their close relatives by name.
-var Format source.Format = format{}
+var Format format.Format = decoder{}
 
-type format struct{}
+type decoder struct{}
 
-func (format) Claim(files *source.Files, entry source.Entry) source.Claim {
+func (decoder) Claim(files *source.Files, entry source.Entry) format.Claim {
 	if entry.File == nil {
-		return source.NotMine
+		return format.NotMine
 	}
 	if bytes.HasPrefix(entry.Head, []byte(btMagic)) || resemblesCheckpoint(slot(entry.Head, 0)) ||
 		resemblesCheckpoint(slot(entry.Head, 1)) || allZero(entry.Head) && hasFirstLog(files, entry.File) {
-		return source.Replace
+		return format.Replace
 	}
-	return source.NotMine
+	return format.NotMine
 }
 
-func (format) Open(ctx context.Context, files *source.Files, path string) (*source.Source, error) {
+func (decoder) Open(ctx context.Context, files *source.Files, path string) (*format.Source, error) {
 	db, err := openDatabase(ctx, files, path)
 	if err != nil {
 		return nil, err
@@ -52,14 +53,14 @@ func (format) Open(ctx context.Context, files *source.Files, path string) (*sour
 	return db.list(ctx)
 }
 
-func (db *database) list(ctx context.Context) (*source.Source, error) {
+func (db *database) list(ctx context.Context) (*format.Source, error) {
 	tables, err := db.readSchema(ctx)
 	if err = db.confirm(err); err != nil {
 		return nil, err
 	}
-	opened := &source.Source{Format: formatName, Details: db.details, Warnings: db.warnings}
+	opened := &format.Source{Format: formatName, Details: db.details, Warnings: db.warnings}
 	for _, entry := range tables {
-		opened.Members = append(opened.Members, source.Member{
+		opened.Members = append(opened.Members, format.Member{
 			Name: entry.name,
 			Open: func(context.Context, *source.Files) (*decode.Table, error) { return db.openTable(entry) },
 		})

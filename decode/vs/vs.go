@@ -22,6 +22,8 @@ import (
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/internal/rowscan"
+	"github.com/fmtfs/fmtfs/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -31,15 +33,15 @@ const (
 )
 
 // Format recognises and opens VS files.
-var Format source.Format = format{}
+var Format format.Format = decoder{}
 
-type format struct{}
+type decoder struct{}
 
-func (format) Claim(_ *source.Files, entry source.Entry) source.Claim {
+func (decoder) Claim(_ *source.Files, entry source.Entry) format.Claim {
 	if knownStart(entry.Head) || bytes.HasPrefix(entry.Head, []byte(signature)) && filepath.Ext(entry.Path) == ".vsdb" {
-		return source.Replace
+		return format.Replace
 	}
-	return source.NotMine
+	return format.NotMine
 }
 
 func knownStart(head []byte) bool {
@@ -47,7 +49,7 @@ func knownStart(head []byte) bool {
 	return found && (len(rest) == 0 || rest[0] == tagEnd || rest[0] == tagMeta)
 }
 
-func (format) Open(ctx context.Context, files *source.Files, path string) (*source.Source, error) {
+func (decoder) Open(ctx context.Context, files *source.Files, path string) (*format.Source, error) {
 	file, err := files.Open(path)
 	if err != nil {
 		return nil, err
@@ -57,7 +59,7 @@ func (format) Open(ctx context.Context, files *source.Files, path string) (*sour
 		return nil, err
 	}
 	if !knownStart(head) {
-		return nil, source.Fail(decode.ErrUnsupported, path, source.Offset(0),
+		return nil, fault.New(decode.ErrUnsupported, path, fault.Offset(0),
 			"unsupported VS version or layout: the file starts with % x, and version 0 with % x and then %q, %q or nothing", head, header, tagMeta, tagEnd)
 	}
 	s, err := openStore(ctx, files.Host, file)
@@ -78,5 +80,5 @@ func (format) Open(ctx context.Context, files *source.Files, path string) (*sour
 			space.addShape(&table.Details)
 		}
 	}
-	return &source.Source{Table: table}, nil
+	return &format.Source{Table: table}, nil
 }

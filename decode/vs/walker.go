@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -100,7 +101,7 @@ func (w *walker) locate(err error) error {
 	}
 	for _, kind := range [...]error{decode.ErrDamaged, decode.ErrUnsupported, decode.ErrLimit} {
 		if errors.Is(err, kind) {
-			return source.Fail(kind, w.file.Path, w.place(), "%v", err)
+			return fault.New(kind, w.file.Path, w.place(), "%v", err)
 		}
 	}
 	return err

@@ -2,12 +2,15 @@ package source
 
 import (
 	"hash/crc32"
-	"os"
+	"io"
 	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
 	"weak"
+
+	"github.com/fmtfs/fmtfs/internal/disk"
+	"github.com/fmtfs/fmtfs/internal/fault"
 )
 
 // The system does not say whether a file that grew was also amended. So every byte
@@ -37,7 +40,7 @@ type appendGuard struct {
 	// volatileSum is of the volatile bytes, as they were when sampled.
 	volatileSum uint32
 	// verified is the latest state in which all of given was found.
-	verified Info
+	verified disk.Info
 	// Checking given after each append adds up. Once spent passes the file's size, all
 	// of it is summed in pieces, and a read is checked against just its own.
 	spent  int64
@@ -62,7 +65,8 @@ func (s *guards) of(identity string, volatile []Span) *appendGuard {
 	if guard := s.byFile[identity].Value(); guard != nil {
 		return guard
 	}
-	if s.made++; s.byFile == nil {
+	s.made++
+	if s.byFile == nil {
 		s.byFile = map[string]weak.Pointer[appendGuard]{}
 	}
 	guard := &appendGuard{serial: s.made, volatile: volatile}
@@ -101,7 +105,7 @@ func (g *appendGuard) sample(f *File, justSeen bool) {
 	if g.sampled || g.rewritten {
 		return
 	}
-	_ = f.host.descriptors.use(f.Info, func(file *os.File) error {
+	now, err := f.read(func(file io.ReaderAt) error {
 		count := min(samples, f.Size/sampleBytes+1)
 		for i := range count {
 			start := max(f.Size-sampleBytes, 0) * i / max(count-1, 1)
@@ -110,13 +114,15 @@ func (g *appendGuard) sample(f *File, justSeen bool) {
 			}
 		}
 		g.volatileSum = g.sumVolatile(file)
-		now, err := f.stateAfterGrowth(file)
-		g.sampled = err == nil && (now.SameVersion(f.Info) || justSeen && now.Size > f.Size)
-		return err
+		return nil
 	})
+	if err == nil && !now.SameVersion(f.Info) {
+		now, err = f.stateAfterGrowth()
+	}
+	g.sampled = err == nil && (now.SameVersion(f.Info) || justSeen && now.Size > f.Size)
 }
 
-func (g *appendGuard) sumVolatile(file *os.File) (sum uint32) {
+func (g *appendGuard) sumVolatile(file io.ReaderAt) (sum uint32) {
 	for _, span := range g.volatile {
 		// A file that is too short for its header has none to sum.
 		_ = eachPiece(file, span, func(piece []byte, _ int64) { sum = crc32.Update(sum, castagnoli, piece) })
@@ -125,25 +131,25 @@ func (g *appendGuard) sumVolatile(file *os.File) (sum uint32) {
 }
 
 // stateAfterGrowth describes the file, waiting for an append that has begun to show in its size.
-func (f *File) stateAfterGrowth(file *os.File) (Info, error) {
+func (f *File) stateAfterGrowth() (disk.Info, error) {
 	for began := time.Now(); ; time.Sleep(time.Millisecond) {
-		now, err := Fstat(int(file.Fd()))
-		if err != nil || now.Size != f.Size || now.mtime == f.mtime || max(time.Since(now.ChangeTime()), time.Since(began)) > growthLag {
+		now, err := f.read(nil)
+		if err != nil || now.Size != f.Size || now.ModTime().Equal(f.ModTime()) || max(time.Since(now.ChangeTime()), time.Since(began)) > growthLag {
 			return now, err
 		}
 	}
 }
 
 // admit decides whether bytes that were just read may be given out. now is the file's state after the read.
-func (g *appendGuard) admit(f *File, file *os.File, now Info, read []byte, offset int64) error {
+func (g *appendGuard) admit(f *File, now disk.Info, read []byte, offset int64) error {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	changed, span := g.late || !now.SameVersion(f.Info), Span{offset, offset + int64(len(read))}
 	if changed {
 		f.host.guards.lateReads.Add(1)
 		// Again, so that these bytes are no older than any that were summed while this waited for the lock.
-		if n, _ := file.ReadAt(read, offset); n < len(read) {
-			return Changed(f.Path)
+		if err := f.peek(read, offset); err != nil {
+			return err
 		}
 	}
 	for gap := g.given.firstGap(span); gap.Start < gap.End; gap = g.given.firstGap(span) {
@@ -151,12 +157,11 @@ func (g *appendGuard) admit(f *File, file *os.File, now Info, read []byte, offse
 		g.late = g.late || changed
 	}
 	if changed {
-		return g.verify(f, file, func() bool { return g.piecesHold(f, file, read, offset) })
+		return g.verify(f, func(file io.ReaderAt) bool { return g.piecesHold(f, file, read, offset) })
 	}
 	if len(g.given) > maxSpans {
 		// Reading between the spans costs time once, where keeping them would cost memory for good.
-		err := g.cover(file, Span{g.given[0].End, g.given[maxSpans/2].Start})
-		now, _ = Fstat(int(file.Fd())) // no answer counts as a change
+		now, err := f.read(func(file io.ReaderAt) error { return g.cover(file, Span{g.given[0].End, g.given[maxSpans/2].Start}) })
 		g.late = !now.SameVersion(f.Info)
 		return err
 	}
@@ -164,29 +169,36 @@ func (g *appendGuard) admit(f *File, file *os.File, now Info, read []byte, offse
 }
 
 // verify checks that the file has only grown. Once there are pieces, quick stands in for checking all of given.
-func (g *appendGuard) verify(f *File, file *os.File, quick func() bool) error {
-	now, err := f.stateAfterGrowth(file)
+func (g *appendGuard) verify(f *File, quick func(io.ReaderAt) bool) error {
+	now, err := f.stateAfterGrowth()
 	switch {
 	case err != nil:
-		return err
 	case g.rewritten || !g.sampled || now.Size <= f.Size:
 		g.rewritten = true
-	case now.SameVersion(g.verified):
-	case g.pieces != nil && quick != nil:
-		g.rewritten = !quick()
-	default:
-		g.rewritten, g.verified = !g.givenHolds(f, file), now
+	case !now.SameVersion(g.verified):
+		_, err = f.read(func(file io.ReaderAt) error {
+			if g.pieces != nil && quick != nil {
+				g.rewritten = !quick(file)
+			} else {
+				g.rewritten, g.verified = !g.givenHolds(f, file), now
+			}
+			return nil
+		})
+	}
+	if err != nil {
+		return err
 	}
 	if g.rewritten {
-		return Changed(f.Path)
+		return fault.Changed(f.Path)
 	}
 	return nil
 }
 
-func (g *appendGuard) givenHolds(f *File, file *os.File) bool {
+func (g *appendGuard) givenHolds(f *File, file io.ReaderAt) bool {
 	whole := Span{0, f.Size}
 	if gap := g.given.firstGap(whole); gap.Start < gap.End && (g.spent > f.Size || len(g.given) > maxSpans) {
-		if g.late = true; g.cover(file, whole) != nil {
+		g.late = true
+		if g.cover(file, whole) != nil {
 			return false
 		}
 	}
@@ -194,7 +206,8 @@ func (g *appendGuard) givenHolds(f *File, file *os.File) bool {
 		var sum uint32
 		var pieces []uint32
 		err := eachPiece(file, given.Span, func(piece []byte, offset int64) {
-			if sum = g.update(sum, piece, offset); given.Span == whole {
+			sum = g.update(sum, piece, offset)
+			if given.Span == whole {
 				pieces = append(pieces, g.update(0, piece, offset))
 			}
 		})
@@ -207,7 +220,7 @@ func (g *appendGuard) givenHolds(f *File, file *os.File) bool {
 }
 
 // piecesHold checks the pieces that a read lies in. Its bytes stand in for the file's, which may have changed again.
-func (g *appendGuard) piecesHold(f *File, file *os.File, read []byte, offset int64) bool {
+func (g *appendGuard) piecesHold(f *File, file io.ReaderAt, read []byte, offset int64) bool {
 	end, hold := offset+int64(len(read)), true
 	around := Span{offset / pieceBytes * pieceBytes, min((end+pieceBytes-1)/pieceBytes*pieceBytes, f.Size)}
 	err := eachPiece(file, around, func(piece []byte, at int64) {
@@ -218,7 +231,7 @@ func (g *appendGuard) piecesHold(f *File, file *os.File, read []byte, offset int
 }
 
 // cover reads and sums whatever part of a span has no sum yet.
-func (g *appendGuard) cover(file *os.File, span Span) error {
+func (g *appendGuard) cover(file io.ReaderAt, span Span) error {
 	for gap := g.given.firstGap(span); gap.Start < gap.End; gap = g.given.firstGap(span) {
 		var sum uint32
 		if err := eachPiece(file, gap, func(piece []byte, offset int64) { sum = g.update(sum, piece, offset) }); err != nil {
@@ -243,13 +256,13 @@ func (g *appendGuard) update(sum uint32, data []byte, offset int64) uint32 {
 var pieceBuffers = sync.Pool{New: func() any { return new([16 * pieceBytes]byte) }}
 
 // eachPiece reads a span. That is not counted in BytesRead, which is what decoders asked for.
-func eachPiece(file *os.File, span Span, visit func(piece []byte, offset int64)) error {
+func eachPiece(file io.ReaderAt, span Span, visit func(piece []byte, offset int64)) error {
 	buffer := pieceBuffers.Get().(*[16 * pieceBytes]byte)
 	defer pieceBuffers.Put(buffer)
 	for start := span.Start; start < span.End; start += int64(len(buffer)) {
 		data := buffer[:min(int64(len(buffer)), span.End-start)]
-		if n, _ := file.ReadAt(data, start); n < len(data) {
-			return Changed(file.Name())
+		if _, err := file.ReadAt(data, start); err != nil {
+			return err
 		}
 		for at := 0; at < len(data); at += pieceBytes {
 			visit(data[at:min(at+pieceBytes, len(data))], start+int64(at))

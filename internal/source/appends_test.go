@@ -3,12 +3,10 @@ package source
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"math/rand/v2"
 	"os"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/fmtfs/fmtfs/decode"
 )
@@ -25,25 +23,25 @@ func TestAppendsAreToldFromRewrites(t *testing.T) {
 	// Far more than is sampled. The second piece is not among the samples.
 	const size = 100 * pieceBytes
 	old := strings.Repeat("a", size)
-	grow := func(d *disk) { d.writeAt("f", size, "more") }
+	grow := func(d *folder) { d.writeAt("f", size, "more") }
 	for name, c := range map[string]struct {
-		change               func(d *disk)
+		change               func(d *folder)
 		pin, read, unguarded bool
 		want                 string
 	}{
 		"an append":               {change: grow, want: old},
 		"an append, pinned":       {change: grow, pin: true, want: old},
-		"an append with a count":  {change: func(d *disk) { grow(d); d.writeAt("f", 0, "9") }, pin: true, want: "9" + old[1:]},
+		"an append with a count":  {change: func(d *folder) { grow(d); d.writeAt("f", 0, "9") }, pin: true, want: "9" + old[1:]},
 		"an append not allowed":   {change: grow, unguarded: true},
-		"a longer rewrite":        {change: func(d *disk) { d.write("f", strings.Repeat("b", size+1)) }},
-		"a new last byte":         {change: func(d *disk) { d.writeAt("f", size-1, "bb") }},
-		"an edit at equal size":   {change: func(d *disk) { d.writeAt("f", pieceBytes, "b") }},
-		"an edit, then an append": {change: func(d *disk) { d.writeAt("f", pieceBytes, "b"); grow(d) }, read: true},
-		"truncation":              {change: func(d *disk) { d.must(os.Truncate(d.path("f"), size-1)) }},
+		"a longer rewrite":        {change: func(d *folder) { d.write("f", strings.Repeat("b", size+1)) }},
+		"a new last byte":         {change: func(d *folder) { d.writeAt("f", size-1, "bb") }},
+		"an edit at equal size":   {change: func(d *folder) { d.writeAt("f", pieceBytes, "b") }},
+		"an edit, then an append": {change: func(d *folder) { d.writeAt("f", pieceBytes, "b"); grow(d) }, read: true},
+		"truncation":              {change: func(d *folder) { d.must(os.Truncate(d.path("f"), size-1)) }},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			d := newDisk(t)
+			d := newFolder(t)
 			d.write("f", old)
 			files := d.NewFiles()
 			file := d.open(files, "f")
@@ -71,7 +69,7 @@ func TestAppendsAreToldFromRewrites(t *testing.T) {
 func TestBytesGivenWereInTheFileTogether(t *testing.T) {
 	const size = 40 * pieceBytes
 	for seed := range uint64(60) {
-		random, d := rand.New(rand.NewPCG(seed, 1)), newDisk(t)
+		random, d := rand.New(rand.NewPCG(seed, 1)), newFolder(t)
 		content := bytes.Repeat([]byte{'a'}, size)
 		d.write("f", string(content))
 		// Two sources, as they share cached blocks.
@@ -115,7 +113,7 @@ func TestBytesGivenWereInTheFileTogether(t *testing.T) {
 func TestScatteredReadsKeepFewSumsAndStillShowAnAmendment(t *testing.T) {
 	const size = 64 * maxSpans * 4
 	for _, amend := range []bool{false, true} {
-		d := newDisk(t)
+		d := newFolder(t)
 		d.write("f", strings.Repeat("a", size))
 		file := d.open(d.NewFiles(), "f")
 		file.AllowAppends()
@@ -137,7 +135,7 @@ func TestScatteredReadsKeepFewSumsAndStillShowAnAmendment(t *testing.T) {
 func TestAnAmendmentOfTwoFilesIsFoundAtTheEnd(t *testing.T) {
 	const size = 100 * pieceBytes
 	for _, amend := range []bool{false, true} {
-		d := newDisk(t)
+		d := newFolder(t)
 		files := d.NewFiles()
 		d.write("a", strings.Repeat("a", size))
 		d.write("b", strings.Repeat("b", size))
@@ -160,7 +158,7 @@ func TestAnAmendmentOfTwoFilesIsFoundAtTheEnd(t *testing.T) {
 }
 
 func TestAFileFoundRewrittenStaysSo(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.write("f", "old")
 	files := d.NewFiles()
 	file := d.open(files, "f")
@@ -176,7 +174,7 @@ func TestAFileFoundRewrittenStaysSo(t *testing.T) {
 }
 
 func TestGrowthLongAfterAFileWasSeenIsNotTrusted(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	files := d.NewFiles()
 	_, err := files.Stat(d.write("f", "old"))
 	d.must(err)
@@ -191,7 +189,7 @@ func TestGrowthLongAfterAFileWasSeenIsNotTrusted(t *testing.T) {
 }
 
 func TestAReadInTheMiddleOfAnAppendSucceeds(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	writer, err := os.OpenFile(d.write("f", "start"), os.O_WRONLY|os.O_APPEND, 0)
 	d.must(err)
 	defer writer.Close()
@@ -210,37 +208,5 @@ func TestAReadInTheMiddleOfAnAppendSucceeds(t *testing.T) {
 			}
 		}
 		d.must(<-appended)
-	}
-}
-
-func TestFewDescriptorsAreKeptAndNoneForLong(t *testing.T) {
-	t.Parallel()
-	d := newDisk(t)
-	held := func() int {
-		d.descriptors.mu.Lock()
-		defer d.descriptors.mu.Unlock()
-		return len(d.descriptors.open)
-	}
-	files := d.NewFiles()
-	d.write("busy", "in use")
-	d.must(d.descriptors.use(d.open(files, "busy").Info, func(busy *os.File) error {
-		for i := range 2 * maxIdleDescriptors {
-			name := fmt.Sprint(i)
-			d.write(name, name)
-			if got, err := readAll(d.open(files, name)); got != name || held() > maxIdleDescriptors {
-				t.Fatalf("got %q (%v) with %d descriptors, want %q with at most %d", got, err, held(), name, maxIdleDescriptors)
-			}
-		}
-		d.Close()
-		_, err := busy.ReadAt(make([]byte, 6), 0)
-		return err
-	}))
-	for deadline := time.Now().Add(time.Minute); held() > 0; time.Sleep(50 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("got %d idle descriptors, want none", held())
-		}
-	}
-	if got, err := readAll(d.open(files, "0")); got != "0" {
-		t.Errorf("got %q (%v), want the file opened again", got, err)
 	}
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
 )
 
 // Blocks is a stream of bytes that is loaded, and cached, a block at a time: a
@@ -200,7 +201,7 @@ func (c *Cursor) join(n int64) []byte {
 		return nil
 	}
 	if n > decode.MaxValueBytes {
-		c.Fail(Fail(decode.ErrLimit, c.blocks.File.Path, Offset(c.Offset()),
+		c.Fail(fault.New(decode.ErrLimit, c.blocks.File.Path, fault.Offset(c.Offset()),
 			"a value of %d bytes is over the limit of %d", n, decode.MaxValueBytes))
 		return nil
 	}

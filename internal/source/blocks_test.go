@@ -12,7 +12,7 @@ import (
 
 // streamOf serves data in small blocks, and counts their loads.
 func streamOf(t *testing.T, data []byte, blockSize int64) (blocks *Blocks, loads *int) {
-	d, loads := newDisk(t), new(int)
+	d, loads := newFolder(t), new(int)
 	d.write("f", "")
 	return &Blocks{File: d.open(d.NewFiles(), "f"), Size: int64(len(data)), BlockSize: blockSize, Load: func(_ context.Context, i int64) ([]byte, error) {
 		*loads++

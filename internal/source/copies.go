@@ -9,6 +9,8 @@ import (
 	"strings"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/disk"
+	"github.com/fmtfs/fmtfs/internal/fault"
 )
 
 // Data that was copied by way of another system gains litter, and its names may change case.
@@ -36,25 +38,23 @@ func (f *Files) Locate(path string) (string, error) {
 		return path, nil
 	}
 	dir, name := filepath.Dir(path), filepath.Base(path)
-	alike := func(entry fs.DirEntry) bool { return strings.EqualFold(entry.Name(), name) }
+	alike := func(entry disk.Entry) bool { return strings.EqualFold(entry.Name, name) }
 	names, err := f.list(&listing{path: dir, keep: alike, sought: name})
-	if errors.Is(err, ErrOutside) {
+	if errors.Is(err, disk.ErrOutside) {
 		// SRC is one file. Opening a companion that lies outside fails, which is better than missing it.
-		open := f.Fence
-		open.Roots = nil
-		if info, failure := open.Resolve(dir); failure == nil {
-			names, err = readNames(info, alike)
+		if info, failure := f.Disk.Unconfined().Resolve(dir); failure == nil {
+			names, err = f.readNames(info, alike)
 		}
 	}
 	switch {
-	case passing(err):
+	case fault.Transient(err):
 		return path, err
 	case len(names) == 0:
 		return path, nil
 	case len(names) == 1:
 		return filepath.Join(dir, names[0]), nil
 	}
-	ambiguous := Fail(decode.ErrMissing, path, "", "is absent, and %q differ from its name only in letter case", names)
+	ambiguous := fault.New(decode.ErrMissing, path, "", "is absent, and %q differ from its name only in letter case", names)
 	ambiguous.Cure = "give the right one that name"
 	return path, ambiguous
 }

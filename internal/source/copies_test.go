@@ -9,7 +9,7 @@ import (
 )
 
 func TestFormatsSeeNoLitter(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	data := []string{".d", ".prices.202401", ".u.Trade1", ".u.trades", "_private", "price"}
 	litter := []string{"._price", "._.d", ".DS_Store", "Thumbs.db", "desktop.ini", ".price.Xa91bc", "..d.a1b2c3", "price:Zone.Identifier"}
 	for _, name := range slices.Concat(data, litter) {
@@ -33,7 +33,7 @@ func TestFormatsSeeNoLitter(t *testing.T) {
 }
 
 func TestAFileIsLocatedInAnyLetterCaseUnlessThatIsAmbiguous(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	for _, name := range []string{"PAR.TXT", "sym", "SYM", "Log", "LOG"} {
 		d.write(name, "")
 	}

@@ -10,6 +10,7 @@ import (
 	"sync"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
 )
 
 // A format that must pass over a whole file can keep what it learned, and go on from
@@ -96,7 +97,7 @@ func (f *Files) Recall(ctx context.Context, file *File, purpose string, headerBy
 	}
 	var due []int
 	switch last := len(record.Sums) - 1; {
-	case last < 0 || bytes.Equal(record.Identity, file.appendIdentity(nil)):
+	case last < 0 || bytes.Equal(record.Identity, file.AppendIdentity(nil)):
 	case held && f.Following:
 		// A follower shows only what is new, so the rest can be checked a little at a time.
 		for range min(patrolledSums, last) {
@@ -116,7 +117,7 @@ func (f *Files) Recall(ctx context.Context, file *File, purpose string, headerBy
 			return nil, err
 		case sum == record.Sums[i]:
 		case l.unchecked:
-			return nil, Fail(decode.ErrChanged, file.Path, "", "was rewritten, not just appended to")
+			return nil, fault.New(decode.ErrChanged, file.Path, "", "was rewritten, not just appended to")
 		default:
 			return l, nil
 		}
@@ -138,7 +139,7 @@ func (l *Learned) Keep(ctx context.Context, facts []byte) error {
 		record.Sums = append(record.Sums, sum)
 	}
 	if !l.unchecked {
-		record.Identity = l.file.appendIdentity(nil)
+		record.Identity = l.file.AppendIdentity(nil)
 	}
 	f.facts.put(l.key, record)
 	fresh := !bytes.Equal(record.Identity, was.Identity) || !bytes.Equal(facts, was.Facts)

@@ -4,21 +4,22 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
-	"os"
 	"sync/atomic"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/disk"
+	"github.com/fmtfs/fmtfs/internal/fault"
 )
 
 // File is one version of a regular file. It is safe for concurrent use.
 type File struct {
 	// Path is as it was given to [Files.Open].
 	Path string
-	Info
+	disk.Info
 
 	host    *Host
 	appends atomic.Pointer[appendGuard]
-	// justSeen means that Info was taken for this opening, not long before it.
+	// justSeen means that disk.Info was taken for this opening, not long before it.
 	justSeen bool
 }
 
@@ -33,7 +34,7 @@ func (f *File) Key(purpose string) string {
 }
 
 func (f *File) identity() []byte {
-	return f.appendIdentity(binary.LittleEndian.AppendUint64(make([]byte, 0, 80), f.device))
+	return f.AppendKey(make([]byte, 0, 80))
 }
 
 // ReadAt fills p from the version that was opened. Reading past Size is
@@ -42,20 +43,26 @@ func (f *File) ReadAt(p []byte, offset int64) error {
 	if offset < 0 || int64(len(p)) > f.Size-offset {
 		return f.Damaged(offset, "%d bytes run past the end of the file (%d bytes)", len(p), f.Size)
 	}
-	return systemError(f.Path, f.host.descriptors.use(f.Info, func(file *os.File) error {
-		if err := f.fill(file, p, offset); err != nil {
-			return err
-		}
-		// After the read, because a write moves the ctime before it moves the bytes.
-		now, err := Fstat(int(file.Fd()))
-		if guard := f.appends.Load(); guard != nil && err == nil {
-			return guard.admit(f, file, now, p, offset)
-		}
-		if err != nil || now.SameVersion(f.Info) {
-			return err
-		}
-		return Changed(f.Path)
-	}))
+	now, err := f.read(func(file io.ReaderAt) error { return f.fill(file, p, offset) })
+	if err != nil {
+		return err
+	}
+	if guard := f.appends.Load(); guard != nil {
+		return guard.admit(f, now, p, offset)
+	}
+	if !now.SameVersion(f.Info) {
+		return fault.Changed(f.Path)
+	}
+	return nil
+}
+
+// read is [disk.Disk.Read] with errors that name the file.
+func (f *File) read(read func(io.ReaderAt) error) (now disk.Info, err error) {
+	now, err = f.host.Disk.Read(f.Info, read)
+	if errors.Is(err, io.EOF) {
+		return now, fault.Changed(f.Path)
+	}
+	return now, fault.System(f.Path, err)
 }
 
 // Peek fills p with whatever the file holds now, and reports whether it could.
@@ -65,19 +72,17 @@ func (f *File) Peek(p []byte, offset int64) bool {
 }
 
 func (f *File) peek(p []byte, offset int64) error {
-	return f.host.descriptors.use(f.Info, func(file *os.File) error { return f.fill(file, p, offset) })
+	_, err := f.read(func(file io.ReaderAt) error { return f.fill(file, p, offset) })
+	return err
 }
 
 // Damaged returns a [decode.ErrDamaged] at an offset of the file.
 func (f *File) Damaged(offset int64, format string, args ...any) error {
-	return Fail(decode.ErrDamaged, f.Path, Offset(offset), format, args...)
+	return fault.New(decode.ErrDamaged, f.Path, fault.Offset(offset), format, args...)
 }
 
-func (f *File) fill(file *os.File, p []byte, offset int64) error {
+func (f *File) fill(file io.ReaderAt, p []byte, offset int64) error {
 	n, err := file.ReadAt(p, offset)
 	f.host.BytesRead.Add(int64(n))
-	if errors.Is(err, io.EOF) {
-		return Changed(f.Path)
-	}
 	return err
 }

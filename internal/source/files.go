@@ -1,14 +1,19 @@
+// Package source is a format's only way to the disk.
+//
+// Everything a format looks at goes through a [Files], which remembers it. That
+// record is a source's version: it tells when the source has changed, keys its
+// stored facts, and lists what a user must be allowed to read.
 package source
 
 import (
 	"errors"
-	"io/fs"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/disk"
+	"github.com/fmtfs/fmtfs/internal/fault"
 )
 
 const (
@@ -45,7 +50,7 @@ type version struct {
 	inOrder      atomic.Bool
 
 	mu       sync.Mutex
-	resolver resolver
+	resolver *disk.Resolver
 	paths    map[string]*sighting
 	used     map[int]map[*sighting]bool // by column; true if first used after Seal
 	listings []*listing
@@ -64,7 +69,7 @@ type version struct {
 // sighting is what a path led to, which may be nothing.
 type sighting struct {
 	path string
-	info Info
+	info disk.Info
 	err  error
 	file *File // set by Open
 
@@ -80,18 +85,18 @@ type sighting struct {
 
 type listing struct {
 	path  string
-	keep  func(fs.DirEntry) bool
+	keep  func(disk.Entry) bool
 	names []string
 	// sought is the name that Locate was after, if it made the listing.
 	sought string
-	info   Info // of the directory when names was last found to hold
+	info   disk.Info // of the directory when names was last found to hold
 	late   bool
 }
 
 // NewFiles begins a version.
 func (h *Host) NewFiles() *Files {
 	return &Files{Host: h, column: everyColumn, version: &version{
-		began: time.Now(), resolver: resolver{fence: h.Fence},
+		began: time.Now(), resolver: h.Disk.Resolver(),
 		paths: map[string]*sighting{}, used: map[int]map[*sighting]bool{}, searches: map[[2]string]*listing{},
 	}}
 }
@@ -109,7 +114,7 @@ func (f *Files) Column(i int) *Files { return &Files{Host: f.Host, version: f.ve
 
 // Stat describes a path. If nothing is there the error is [fs.ErrNotExist], and
 // the source changes when something appears.
-func (f *Files) Stat(path string) (Info, error) {
+func (f *Files) Stat(path string) (disk.Info, error) {
 	f.version.mu.Lock()
 	defer f.version.mu.Unlock()
 	s := f.look(path)
@@ -126,7 +131,7 @@ func (f *Files) Open(path string) (*File, error) {
 		return nil, s.err
 	}
 	if !s.info.Mode.IsRegular() {
-		return nil, Fail(decode.ErrUnsupported, path, "", "is not a regular file")
+		return nil, fault.New(decode.ErrUnsupported, path, "", "is not a regular file")
 	}
 	if s.file == nil {
 		s.file = &File{Path: path, Info: s.info, host: f.Host, justSeen: !v.sealed || s.anticipated}
@@ -138,8 +143,8 @@ func (f *Files) Open(path string) (*File, error) {
 // List returns the sorted names in a directory that keep accepts, or all if it is nil,
 // but no litter. The source changes only when those names do. Do not modify the result.
 func (f *Files) List(path string, keep func(name string) bool) ([]string, error) {
-	return f.list(&listing{path: path, keep: func(entry fs.DirEntry) bool {
-		return (keep == nil || keep(entry.Name())) && !isLitter(entry.Name(), entry.Type())
+	return f.list(&listing{path: path, keep: func(entry disk.Entry) bool {
+		return (keep == nil || keep(entry.Name)) && !isLitter(entry.Name, entry.Type)
 	}})
 }
 
@@ -153,14 +158,14 @@ func (f *Files) list(l *listing) (names []string, err error) {
 	}
 	search := [2]string{l.path, l.sought}
 	if v.searches[search] == nil {
-		v.unlocked(func() { l.names, err = readNames(s.info, l.keep) })
+		v.unlocked(func() { l.names, err = f.readNames(s.info, l.keep) })
 	}
 	if known := v.searches[search]; known != nil {
 		return known.names, nil
 	}
 	if err != nil {
 		v.noteFailure(err)
-		return nil, systemError(l.path, err)
+		return nil, fault.System(l.path, err)
 	}
 	l.info, l.late, v.listings = settled(s.info), v.sealed, append(v.listings, l)
 	if l.sought != "" {
@@ -183,10 +188,10 @@ func (f *Files) MarkConfidential() { f.version.confidential.Store(true) }
 
 func (f *Files) look(path string) *sighting {
 	v := f.version
-	var info Info
+	var info disk.Info
 	var err error
 	if v.paths[path] == nil {
-		v.unlocked(func() { info, err = v.resolver.resolve(path) })
+		v.unlocked(func() { info, err = v.resolver.Resolve(path) })
 	}
 	s := v.paths[path]
 	if s == nil {
@@ -196,11 +201,11 @@ func (f *Files) look(path string) *sighting {
 		if v.sealed && err == nil && !info.Mode.IsDir() {
 			v.awaited = append(v.awaited, path)
 			if changed := info.ChangeTime(); changed.After(v.began) && changed.Before(time.Now()) {
-				err = Changed(path)
+				err = fault.Changed(path)
 				v.noteFailure(err)
 			}
 		}
-		s = &sighting{path: path, info: info, err: systemError(path, err)}
+		s = &sighting{path: path, info: info, err: fault.System(path, err)}
 		v.paths[path] = s
 	}
 	if _, used := v.used[f.column][s]; !used {
@@ -222,7 +227,7 @@ func (v *version) unlocked(ask func()) {
 	ask()
 }
 
-func (v *version) settle(info Info) {
+func (v *version) settle(info disk.Info) {
 	if wait := clockTick - time.Since(info.ChangeTime()); wait > 0 && wait <= clockTick && v.settling < maxSettling {
 		v.settling++
 		time.Sleep(wait)
@@ -230,9 +235,9 @@ func (v *version) settle(info Info) {
 }
 
 // settled returns info, or nothing if the directory could still change unnoticed within the tick.
-func settled(info Info) Info {
+func settled(info disk.Info) disk.Info {
 	if time.Since(info.ChangeTime()) < clockTick {
-		return Info{}
+		return disk.Info{}
 	}
 	return info
 }
@@ -240,7 +245,7 @@ func settled(info Info) Info {
 func (v *version) noteFailure(err error) {
 	if errors.Is(err, decode.ErrChanged) {
 		v.expireAt(time.Now())
-	} else if passing(err) {
+	} else if fault.Transient(err) {
 		v.expireAt(time.Now().Add(retryPassingErrorAfter))
 	}
 }
@@ -251,20 +256,12 @@ func (v *version) expireAt(t time.Time) {
 	}
 }
 
-func readNames(dir Info, keep func(fs.DirEntry) bool) (names []string, err error) {
-	if !dir.Mode.IsDir() {
-		return nil, fs.ErrNotExist
-	}
-	file, err := OpenResolved(dir)
-	if err != nil {
-		return nil, err
-	}
-	entries, err := file.ReadDir(0)
+func (h *Host) readNames(dir disk.Info, keep func(disk.Entry) bool) (names []string, err error) {
+	entries, err := h.Disk.List(dir)
 	for _, entry := range entries {
 		if keep(entry) {
-			names = append(names, entry.Name())
+			names = append(names, entry.Name)
 		}
 	}
-	slices.Sort(names)
-	return names, errors.Join(err, file.Close())
+	return names, err
 }

@@ -14,37 +14,38 @@ import (
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/disk"
 )
 
-// disk is a temporary directory with no links in its path.
-type disk struct {
+// folder is a temporary directory with no links in its path.
+type folder struct {
 	*Host
 	t   *testing.T
 	dir string
 }
 
-func newDisk(t *testing.T) *disk {
-	host := &Host{Cache: cache.New(1 << 20)}
+func newFolder(t *testing.T) *folder {
+	host := &Host{Disk: disk.New(disk.DefaultInFlight), Cache: cache.New(1 << 20)}
 	t.Cleanup(host.Close)
-	return &disk{Host: host, t: t, dir: RealPath(t.TempDir())}
+	return &folder{Host: host, t: t, dir: disk.RealPath(t.TempDir())}
 }
 
-func (d *disk) path(name string) string { return filepath.Join(d.dir, name) }
+func (d *folder) path(name string) string { return filepath.Join(d.dir, name) }
 
-func (d *disk) must(errs ...error) {
+func (d *folder) must(errs ...error) {
 	d.t.Helper()
 	if err := errors.Join(errs...); err != nil {
 		d.t.Fatal(err)
 	}
 }
 
-func (d *disk) write(name, text string) string {
+func (d *folder) write(name, text string) string {
 	d.t.Helper()
 	d.must(os.MkdirAll(filepath.Dir(d.path(name)), 0o755), os.WriteFile(d.path(name), []byte(text), 0o644))
 	return d.path(name)
 }
 
-func (d *disk) writeAt(name string, offset int64, text string) {
+func (d *folder) writeAt(name string, offset int64, text string) {
 	d.t.Helper()
 	file, err := os.OpenFile(d.path(name), os.O_WRONLY, 0)
 	d.must(err)
@@ -52,14 +53,14 @@ func (d *disk) writeAt(name string, offset int64, text string) {
 	d.must(err, file.Close())
 }
 
-func (d *disk) open(files *Files, name string) *File {
+func (d *folder) open(files *Files, name string) *File {
 	d.t.Helper()
 	file, err := files.Open(d.path(name))
 	d.must(err)
 	return file
 }
 
-func (d *disk) regular(files *Files) (names []string) {
+func (d *folder) regular(files *Files) (names []string) {
 	for _, path := range slices.Sorted(maps.Keys(files.Regular())) {
 		names = append(names, filepath.Base(path))
 	}
@@ -68,25 +69,25 @@ func (d *disk) regular(files *Files) (names []string) {
 
 func TestEveryChangeEndsAVersionAndAltersItsIdentity(t *testing.T) {
 	for name, c := range map[string]struct {
-		change  func(d *disk)
+		change  func(d *folder)
 		matters bool
 	}{
-		"nothing":            {func(*disk) {}, false},
-		"an unrelated entry": {func(d *disk) { d.write("dir/other", "") }, false},
-		"a listed entry":     {func(d *disk) { d.write("dir/kept2", "") }, true},
-		"an absent file":     {func(d *disk) { d.write("absent", "") }, true},
-		"removal":            {func(d *disk) { d.must(os.Remove(d.path("file"))) }, true},
-		"an append":          {func(d *disk) { d.writeAt("file", 3, "d") }, true},
-		"permissions":        {func(d *disk) { d.must(os.Chmod(d.path("file"), 0o600)) }, true},
-		"replacement":        {func(d *disk) { d.must(os.Rename(d.write("new", "abc"), d.path("file"))) }, true},
-		"a link's target":    {func(d *disk) { d.must(os.Remove(d.path("link")), os.Symlink("dir/kept", d.path("link"))) }, true},
-		"a rewrite with its mtime restored": {func(d *disk) {
+		"nothing":            {func(*folder) {}, false},
+		"an unrelated entry": {func(d *folder) { d.write("dir/other", "") }, false},
+		"a listed entry":     {func(d *folder) { d.write("dir/kept2", "") }, true},
+		"an absent file":     {func(d *folder) { d.write("absent", "") }, true},
+		"removal":            {func(d *folder) { d.must(os.Remove(d.path("file"))) }, true},
+		"an append":          {func(d *folder) { d.writeAt("file", 3, "d") }, true},
+		"permissions":        {func(d *folder) { d.must(os.Chmod(d.path("file"), 0o600)) }, true},
+		"replacement":        {func(d *folder) { d.must(os.Rename(d.write("new", "abc"), d.path("file"))) }, true},
+		"a link's target":    {func(d *folder) { d.must(os.Remove(d.path("link")), os.Symlink("dir/kept", d.path("link"))) }, true},
+		"a rewrite with its mtime restored": {func(d *folder) {
 			d.writeAt("file", 0, "x")
 			d.must(os.Chtimes(d.path("file"), time.Time{}, time.Unix(1000, 0)))
 		}, true},
 	} {
 		t.Run(name, func(t *testing.T) {
-			d := newDisk(t)
+			d := newFolder(t)
 			d.write("dir/kept", "")
 			d.must(os.Chtimes(d.write("file", "abc"), time.Time{}, time.Unix(1000, 0)), os.Symlink("file", d.path("link")))
 			look := func() *Files {
@@ -109,11 +110,11 @@ func TestEveryChangeEndsAVersionAndAltersItsIdentity(t *testing.T) {
 }
 
 func TestAColumnDependsOnItsOwnFilesAndTheSharedOnes(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	var changed []time.Time
 	for _, name := range []string{"shared", "a", "b"} {
 		time.Sleep(2 * clockTick)
-		info, err := Lstat(d.write(name, name))
+		info, err := d.Disk.Lstat(d.write(name, name))
 		d.must(err)
 		changed = append(changed, info.ChangeTime())
 	}
@@ -137,7 +138,7 @@ func TestAColumnDependsOnItsOwnFilesAndTheSharedOnes(t *testing.T) {
 }
 
 func TestLateFilesAreKeptBesideTheIdentity(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.write("late", "old")
 	sealed := func() *Files {
 		files := d.NewFiles()
@@ -159,7 +160,7 @@ func TestLateFilesAreKeptBesideTheIdentity(t *testing.T) {
 }
 
 func TestALateFileOfALaterVersionIsRefusedUnlessAnticipated(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.write("late", "abc")
 	first := d.NewFiles()
 	first.Seal()
@@ -183,7 +184,7 @@ func TestALateFileOfALaterVersionIsRefusedUnlessAnticipated(t *testing.T) {
 }
 
 func TestExpiryAndConfidenceReachForks(t *testing.T) {
-	parent := newDisk(t).NewFiles()
+	parent := newFolder(t).NewFiles()
 	fork, sibling := parent.Fork(), parent.Fork()
 	parent.MarkConfidential()
 	if parent.ExpireAt(time.Now().Add(time.Hour)); fork.Expired() || !fork.Confidential() {
@@ -195,7 +196,7 @@ func TestExpiryAndConfidenceReachForks(t *testing.T) {
 }
 
 func TestOnlyRegularFilesAreOpened(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.write("file", "text")
 	files := d.NewFiles()
 	file := d.open(files, "file")

@@ -1,11 +1,13 @@
 package source
 
 import (
-	"os"
+	"io"
 	"slices"
 	"time"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/disk"
+	"github.com/fmtfs/fmtfs/internal/fault"
 )
 
 // midWrite is how soon after a change a file may still be in the middle of an append, which can end by updating the header.
@@ -33,7 +35,7 @@ func (f *Files) InOrderOfWriting() bool {
 // OnlyGrown returns an error for a file that the table's rows came from and that has since
 // been removed, replaced, shortened, or changed where it was sampled or read.
 func (f *Files) OnlyGrown() error {
-	fresh, staged := resolver{fence: f.Fence}, f.version.stageIdentities() != nil
+	fresh, staged := f.Disk.Resolver(), f.version.stageIdentities() != nil
 	// A domain may be replaced by a longer copy, and a partition that is unfinished is in no stage.
 	all := f.sightings(func(s *sighting) bool { return isRegular(s) && !s.mayGrow && (s.staged || !staged) })
 	// A table may only have looked at a file that its source opened.
@@ -42,14 +44,14 @@ func (f *Files) OnlyGrown() error {
 		guarded[s.path] = guarded[s.path] || isGuarded(&s)
 	}
 	for _, s := range slices.DeleteFunc(all, func(s sighting) bool { return guarded[s.path] && !isGuarded(&s) }) {
-		now, err := fresh.resolve(s.path)
-		if err == nil && now.Size == s.info.Size && now.mtime != s.info.mtime {
+		now, err := fresh.Resolve(s.path)
+		if err == nil && now.Size == s.info.Size && !now.ModTime().Equal(s.info.ModTime()) {
 			time.Sleep(min(growthLag-time.Since(now.ChangeTime()), growthLag))
-			now, err = (&resolver{fence: f.Fence}).resolve(s.path)
+			now, err = f.Disk.Resolver().Resolve(s.path)
 		}
 		var how string
 		switch {
-		case passing(err) || err == nil && now.SameVersion(s.info):
+		case fault.Transient(err) || err == nil && now.SameVersion(s.info):
 		case err != nil:
 			how = "was removed"
 		case !now.SameFile(s.info):
@@ -60,7 +62,7 @@ func (f *Files) OnlyGrown() error {
 			how = "was rewritten, not just appended to"
 		}
 		if how != "" {
-			return Fail(decode.ErrChanged, s.path, "", "%s", how)
+			return fault.New(decode.ErrChanged, s.path, "", "%s", how)
 		}
 	}
 	return nil
@@ -68,15 +70,15 @@ func (f *Files) OnlyGrown() error {
 
 // isIntact judges a file that has changed, and is no shorter. A write that adds nothing is an amendment,
 // unless it ends an append or moves the count in the header, or all the bytes are known and still there.
-func (s *sighting) isIntact(now Info) (intact bool) {
-	amended := now.Size == s.info.Size && now.mtime != s.info.mtime && now.ChangeTime().Sub(s.info.ChangeTime()) > midWrite
+func (s *sighting) isIntact(now disk.Info) (intact bool) {
+	amended := now.Size == s.info.Size && !now.ModTime().Equal(s.info.ModTime()) && now.ChangeTime().Sub(s.info.ChangeTime()) > midWrite
 	if !isGuarded(s) {
 		return !amended
 	}
 	guard := s.file.appends.Load()
 	guard.mu.Lock()
 	defer guard.mu.Unlock()
-	err := s.file.host.descriptors.use(s.info, func(file *os.File) error {
+	_, err := s.file.read(func(file io.ReaderAt) error {
 		unknown := guard.given.firstGap(Span{0, s.info.Size})
 		intact = (!amended || unknown.Start >= unknown.End || guard.sampled && guard.sumVolatile(file) != guard.volatileSum) && guard.givenHolds(s.file, file)
 		return nil

@@ -99,7 +99,7 @@ func (v *version) stageIdentities() [][16]byte {
 			v.mu.Lock()
 			for _, path := range paths {
 				if s := v.paths[path]; s != nil && s.err == nil {
-					state, s.staged = s.info.appendIdentity(append(append(state, 0), path+"\x00"...)), true
+					state, s.staged = s.info.AppendIdentity(append(append(state, 0), path+"\x00"...)), true
 				}
 			}
 			v.mu.Unlock()

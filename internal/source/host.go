@@ -5,13 +5,14 @@ import (
 	"sync/atomic"
 
 	"github.com/fmtfs/fmtfs/cache"
+	"github.com/fmtfs/fmtfs/internal/disk"
 )
 
 // Host is what all the sources of one tree share. Set its fields before use.
 type Host struct {
 	Cache   *cache.Cache
 	Options Options
-	Fence   Fence
+	Disk    *disk.Disk
 	// Warn logs a message once, however often it is called.
 	Warn func(message string)
 	// Store may be nil.
@@ -25,9 +26,8 @@ type Host struct {
 	// count what was decompressed or decrypted.
 	BytesRead, BlocksDecoded, BytesDecoded atomic.Int64
 
-	descriptors descriptorPool
-	guards      guards
-	facts       heldFacts
+	guards guards
+	facts  heldFacts
 }
 
 // Decoded counts one block that decoded to the given number of bytes.
@@ -48,4 +48,18 @@ func (h *Host) WarnIfTooWide(table string, blockBytes int64) (warned bool) {
 }
 
 // Close releases the descriptors that are kept for reuse.
-func (h *Host) Close() { h.descriptors.closeIdle(0) }
+func (h *Host) Close() { h.Disk.Close() }
+
+// Options are the user's settings that formats read.
+type Options struct {
+	// SymDir, if set, is the absolute path of where kdb+ domain files are.
+	SymDir string
+	// LogSchema, if set, is the absolute path of a q script or database that names the columns of kdb+ logs.
+	LogSchema string
+	// Salvage asks for the whole messages of a damaged kdb+ log.
+	Salvage bool
+	// Passphrase is nil when none was given.
+	Passphrase []byte
+	// PlaneDBTypes holds each [SPACE=]KEY:VALUE.
+	PlaneDBTypes []string
+}

@@ -9,6 +9,9 @@ import (
 	"maps"
 	"slices"
 	"time"
+
+	"github.com/fmtfs/fmtfs/internal/disk"
+	"github.com/fmtfs/fmtfs/internal/fault"
 )
 
 // This file is the tree's side of a Files; formats have no use for it. On the
@@ -43,7 +46,7 @@ func (f *Files) Anticipate(paths []string) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	for _, path := range paths {
-		if info, err := v.resolver.resolve(path); err == nil && v.paths[path] == nil {
+		if info, err := v.resolver.Resolve(path); err == nil && v.paths[path] == nil {
 			v.paths[path] = &sighting{path: path, info: info, anticipated: true}
 			v.awaited = append(v.awaited, path)
 		}
@@ -80,22 +83,22 @@ func (f *Files) Expired() bool {
 
 // Current looks at the disk again, and reports whether the whole version still holds.
 func (f *Files) Current() bool {
-	fresh := resolver{fence: f.Fence}
+	fresh := f.Disk.Resolver()
 	for v := f.version; v != nil; v = v.parent {
-		if !v.current(&fresh) {
+		if !v.current(f.Host, fresh) {
 			return false
 		}
 	}
 	return !f.Expired()
 }
 
-func (v *version) current(fresh *resolver) bool {
+func (v *version) current(h *Host, fresh *disk.Resolver) bool {
 	v.mu.Lock()
 	sightings, listings := slices.Collect(maps.Values(v.paths)), slices.Clone(v.listings)
 	v.mu.Unlock()
-	dirs := map[string]Info{}
+	dirs := map[string]disk.Info{}
 	for _, was := range sightings {
-		info, err := fresh.resolve(was.path)
+		info, err := fresh.Resolve(was.path)
 		now := sighting{info: info, err: err}
 		if !bytes.Equal(now.identity(), was.identity()) || info.Real != was.info.Real {
 			return false
@@ -104,10 +107,10 @@ func (v *version) current(fresh *resolver) bool {
 			dirs[was.path] = info
 		}
 	}
-	return !slices.ContainsFunc(listings, func(l *listing) bool { return !v.stillLists(l, dirs[l.path]) })
+	return !slices.ContainsFunc(listings, func(l *listing) bool { return !v.stillLists(h, l, dirs[l.path]) })
 }
 
-func (v *version) stillLists(l *listing, dir Info) bool {
+func (v *version) stillLists(h *Host, l *listing, dir disk.Info) bool {
 	v.mu.Lock()
 	untouched := dir.SameVersion(l.info)
 	v.mu.Unlock()
@@ -115,7 +118,7 @@ func (v *version) stillLists(l *listing, dir Info) bool {
 		return true
 	}
 	checked := settled(dir)
-	if names, err := readNames(dir, l.keep); err != nil || !slices.Equal(names, l.names) {
+	if names, err := h.readNames(dir, l.keep); err != nil || !slices.Equal(names, l.names) {
 		return false
 	}
 	v.mu.Lock()
@@ -220,8 +223,8 @@ func (f *Files) Generation() (generation int64) {
 }
 
 // Regular returns the regular files in use, by the path that led to each.
-func (f *Files) Regular() map[string]Info {
-	regular := map[string]Info{}
+func (f *Files) Regular() map[string]disk.Info {
+	regular := map[string]disk.Info{}
 	f.each(func(s *sighting, _ bool) {
 		if isRegular(s) {
 			regular[s.path] = s.info
@@ -235,7 +238,7 @@ func (f *Files) ChangeTime() time.Time {
 	var latest int64
 	f.each(func(s *sighting, _ bool) {
 		if isRegular(s) || s.listed {
-			latest = max(latest, s.info.ctime)
+			latest = max(latest, s.info.ChangeTime().UnixNano())
 		}
 	})
 	return time.Unix(0, latest)
@@ -287,8 +290,8 @@ func (v *version) each(columns []int, visit func(s *sighting, late bool)) {
 func (s *sighting) identity() []byte {
 	switch {
 	case s.err == nil:
-		return s.info.appendIdentity([]byte{'+'})
-	case errors.Is(systemError("", s.err), fs.ErrNotExist):
+		return s.info.AppendIdentity([]byte{'+'})
+	case errors.Is(fault.System("", s.err), fs.ErrNotExist):
 		return []byte{'-'}
 	default:
 		return []byte{'!'}

@@ -1,9 +1,10 @@
 package source
 
 import (
-	"cmp"
-	"os"
 	"slices"
+
+	"github.com/fmtfs/fmtfs/internal/disk"
+	"github.com/fmtfs/fmtfs/internal/fault"
 )
 
 // What a reader needs at its start is done for only the most recently changed files of a source.
@@ -19,9 +20,9 @@ func (f *Files) Pin() {
 // Readable reports whether a reader that starts now can expect to finish: the
 // most recently changed files are as they were, or have only been appended to.
 func (f *Files) Readable() bool {
-	fresh := resolver{fence: f.Fence}
+	fresh := f.Disk.Resolver()
 	for _, s := range newest(f.sightings(isRegular)) {
-		if s.recheck(&fresh, func(file *File) error { return file.ReadAt(nil, 0) }) != nil {
+		if s.recheck(fresh, func(file *File) error { return file.ReadAt(nil, 0) }) != nil {
 			return false
 		}
 	}
@@ -40,9 +41,9 @@ func (f *Files) Confirm() error {
 	}) {
 		return nil
 	}
-	fresh := resolver{fence: f.Fence}
+	fresh := f.Disk.Resolver()
 	for _, s := range f.sightings(func(s *sighting) bool { return s.file != nil }) {
-		if err := s.recheck(&fresh, (*File).holdsAllGiven); err != nil {
+		if err := s.recheck(fresh, (*File).holdsAllGiven); err != nil {
 			return err
 		}
 	}
@@ -55,25 +56,25 @@ func (h *Host) LateReads() int64 { return h.guards.lateReads.Load() }
 func (f *File) holdsAllGiven() error {
 	guard := f.appends.Load()
 	if guard == nil {
-		return Changed(f.Path)
+		return fault.Changed(f.Path)
 	}
 	guard.mu.Lock()
 	defer guard.mu.Unlock()
-	return systemError(f.Path, f.host.descriptors.use(f.Info, func(file *os.File) error { return guard.verify(f, file, nil) }))
+	return guard.verify(f, nil)
 }
 
 // recheck looks at a file again, leaving it to grown to judge one that is open and now longer.
-func (s *sighting) recheck(fresh *resolver, grown func(*File) error) error {
-	now, err := fresh.resolve(s.path)
+func (s *sighting) recheck(fresh *disk.Resolver, grown func(*File) error) error {
+	now, err := fresh.Resolve(s.path)
 	switch {
 	case err != nil || !now.SameFile(s.info):
-		return Changed(s.path)
+		return fault.Changed(s.path)
 	case now.SameVersion(s.info):
 		return nil
 	case s.file != nil:
 		return grown(s.file)
 	case now.Size <= s.info.Size:
-		return Changed(s.path)
+		return fault.Changed(s.path)
 	}
 	return nil
 }
@@ -93,6 +94,6 @@ func (f *Files) sightings(keep func(*sighting) bool) (kept []sighting) {
 }
 
 func newest(all []sighting) []sighting {
-	slices.SortFunc(all, func(a, b sighting) int { return cmp.Compare(b.info.ctime, a.info.ctime) })
+	slices.SortFunc(all, func(a, b sighting) int { return b.info.ChangeTime().Compare(a.info.ChangeTime()) })
 	return all[:min(len(all), maxPinnedFiles)]
 }

@@ -13,9 +13,9 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/task"
 	"github.com/fmtfs/fmtfs/vfs"
 	"github.com/fmtfs/fmtfs/vfs/internal/access"
-	"github.com/fmtfs/fmtfs/vfs/internal/task"
 	"github.com/fmtfs/fmtfs/vfs/internal/tree"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
@@ -268,14 +268,14 @@ func (f *fileSystem) Access(cancel <-chan struct{}, in *fuse.AccessIn) fuse.Stat
 
 // StatFs describes the disk that SRC is on.
 func (f *fileSystem) StatFs(cancel <-chan struct{}, header *fuse.InHeader, out *fuse.StatfsOut) fuse.Status {
-	disk := task.Start(func() (st syscall.Statfs_t, _ error) {
+	storage := task.Start(func() (st syscall.Statfs_t, _ error) {
 		if info, err := f.tree.SourceInfo(); err == nil {
 			_ = syscall.Statfs(info.Real, &st) // df then shows zeros
 		}
 		return st, nil
 	})
 	return serveToTheEnd(cancel, header.Caller, func(ctx context.Context) error {
-		st, err := disk.Wait(ctx)
+		st, err := storage.Wait(ctx)
 		out.FromStatfsT(&st)
 		out.NameLen = 255
 		return err

@@ -16,8 +16,8 @@ import (
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/vfs"
-	"github.com/fmtfs/fmtfs/vfs/internal/task"
 	"github.com/fmtfs/fmtfs/vfs/internal/tree"
 )
 
@@ -131,7 +131,7 @@ func fuseOptions(t *tree.Tree, options Options) *fuse.MountOptions {
 		EnableLocks:        true,
 		Logger:             log.New(kernelLog{t}, "FUSE: ", 0),
 		PanicHandler: func(cause any) fuse.Status {
-			t.LogError(&task.PanicError{Message: fmt.Sprint(cause), Stack: debug.Stack()})
+			t.LogError(&fault.Panic{Message: fmt.Sprint(cause), Stack: debug.Stack()})
 			return fuse.EIO
 		},
 	}

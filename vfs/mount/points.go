@@ -13,8 +13,8 @@ import (
 	"github.com/moby/sys/mountinfo"
 	"golang.org/x/sys/unix"
 
-	"github.com/fmtfs/fmtfs/internal/source"
-	"github.com/fmtfs/fmtfs/vfs/internal/task"
+	"github.com/fmtfs/fmtfs/internal/disk"
+	"github.com/fmtfs/fmtfs/internal/task"
 )
 
 // answerWithin is how long a daemon has to answer before it counts as stuck.
@@ -42,15 +42,15 @@ func ask[T any](call func() (T, error)) (T, error) {
 func realPoint(dir string) (string, error) {
 	all, _ := points() // without them, there is only no limit on the wait
 	for _, p := range all {
-		if absolute := source.Absolute(dir); absolute != p.dir && source.Within(absolute, p.dir) {
-			realDir, err := ask(func() (string, error) { return source.RealPath(dir), nil })
+		if absolute := disk.Absolute(dir); absolute != p.dir && disk.Within(absolute, p.dir) {
+			realDir, err := ask(func() (string, error) { return disk.RealPath(dir), nil })
 			if err != nil {
 				err = fmt.Errorf("%s is inside the mount %s, and %w", dir, p.dir, err)
 			}
 			return realDir, err
 		}
 	}
-	return source.RealPath(dir), nil
+	return disk.RealPath(dir), nil
 }
 
 // findPoint is pointAt for a path as a user writes it.

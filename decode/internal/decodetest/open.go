@@ -13,7 +13,9 @@ import (
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/disk"
 	"github.com/fmtfs/fmtfs/internal/fixture/reference"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -23,16 +25,16 @@ var ErrNotClaimed = errors.New("the format does not claim it")
 // Env is a host for one format. Change Options or Cache before opening anything.
 type Env struct {
 	*source.Host
-	Format source.Format
+	Format format.Format
 
 	mu       sync.Mutex
 	warnings []string
 }
 
 // New returns an Env with a 32 MiB cache.
-func New(tb testing.TB, format source.Format) *Env {
+func New(tb testing.TB, format format.Format) *Env {
 	env := &Env{Format: format}
-	env.Host = &source.Host{Cache: cache.New(32 << 20), Warn: func(message string) {
+	env.Host = &source.Host{Disk: disk.New(disk.DefaultInFlight), Cache: cache.New(32 << 20), Warn: func(message string) {
 		env.mu.Lock()
 		defer env.mu.Unlock()
 		if !slices.Contains(env.warnings, message) {
@@ -52,8 +54,8 @@ func (e *Env) Logged() []string {
 
 // Opened is a source with its members opened.
 type Opened struct {
-	*source.Source
-	Claim source.Claim
+	*format.Source
+	Claim format.Claim
 	Files *source.Files
 	// Tables holds the members by name, or the one table under "".
 	Tables map[string]*decode.Table
@@ -73,7 +75,7 @@ func (e *Env) Open(ctx context.Context, path string) (*Opened, error) {
 		return nil, err
 	}
 	opened := &Opened{Claim: e.Format.Claim(probe, entry), Files: e.NewFiles(), Tables: map[string]*decode.Table{}, Failed: map[string]error{}}
-	if opened.Claim == source.NotMine {
+	if opened.Claim == format.NotMine {
 		return nil, fmt.Errorf("%s: %w", path, ErrNotClaimed)
 	}
 	if opened.Source, err = e.Format.Open(ctx, opened.Files, path); err != nil {

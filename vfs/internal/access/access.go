@@ -6,7 +6,8 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/internal/disk"
+	"github.com/fmtfs/fmtfs/internal/fault"
 )
 
 // The permission bits.
@@ -26,22 +27,22 @@ type User struct {
 // Checker answers for one user at one moment.
 type Checker struct {
 	user    User
-	resolve func(path string) (source.Info, error)
+	resolve func(path string) (disk.Info, error)
 	open    map[string]bool // directories that can be reached and searched
 }
 
-// NewChecker returns a checker that stays out of the fence's mount.
-func NewChecker(user User, fence source.Fence) *Checker {
+// NewChecker returns a checker that stays out of the tree's own mount.
+func NewChecker(user User, storage *disk.Disk) *Checker {
 	// The directories above SRC count too.
-	return &Checker{user: user, resolve: fence.WithoutRoots().Resolver(), open: map[string]bool{}}
+	return &Checker{user: user, resolve: storage.Unconfined().Resolver().Resolve, open: map[string]bool{}}
 }
 
 // Check returns [fs.ErrPermission] unless the user can reach a path, both as
 // written and with its links followed, and has the wanted permissions on it.
 //
 // seen is the file that the answer is for. If the path now leads to another, whose
-// permissions say nothing about that one, the error is a [source.Changed].
-func (c *Checker) Check(path string, seen source.Info, want uint32) error {
+// permissions say nothing about that one, the error is a [fault.Changed].
+func (c *Checker) Check(path string, seen disk.Info, want uint32) error {
 	if c.user.UID == 0 {
 		return nil
 	}
@@ -50,7 +51,7 @@ func (c *Checker) Check(path string, seen source.Info, want uint32) error {
 	case !c.reaches(path), err == nil && (!c.reaches(now.Real) || !c.grants(now, want)):
 		return fs.ErrPermission
 	case err != nil || !now.SameFile(seen) || now.Mode != seen.Mode || now.UID != seen.UID || now.GID != seen.GID:
-		return source.Changed(path)
+		return fault.Changed(path)
 	}
 	return nil
 }
@@ -69,7 +70,7 @@ func (c *Checker) reaches(path string) bool {
 	return open
 }
 
-func (c *Checker) grants(info source.Info, want uint32) bool {
+func (c *Checker) grants(info disk.Info, want uint32) bool {
 	mode := uint32(info.Mode.Perm())
 	if info.UID == c.user.UID {
 		return mode>>6&want == want

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/internal/disk"
 )
 
 const stranger = 54321
@@ -20,9 +20,9 @@ func must(t *testing.T, errs ...error) {
 	}
 }
 
-func resolve(t *testing.T, path string) source.Info {
+func resolve(t *testing.T, path string) disk.Info {
 	t.Helper()
-	info, err := source.Fence{}.Resolve(path)
+	info, err := disk.New(1).Resolve(path)
 	must(t, err)
 	return info
 }
@@ -38,7 +38,7 @@ func TestTheFirstClassThatFitsDecides(t *testing.T) {
 		0o044: {false, true, true, true}, 0o333: {},
 	} {
 		for i, user := range users {
-			if info.Mode = mode; NewChecker(user, source.Fence{}).grants(info, Read) != want[i] {
+			if info.Mode = mode; NewChecker(user, disk.New(1)).grants(info, Read) != want[i] {
 				t.Errorf("%+v on %v: got %t, want %t", user, mode, !want[i], want[i])
 			}
 		}
@@ -63,7 +63,7 @@ func TestACLsAreReadAsTheSystemDoes(t *testing.T) {
 		"others":                   {list: []aclEntry{{tagGroup, 0, otherGroup}, everyone}, want: true},
 		"a group that may be ours": {list: []aclEntry{{tagGroup, 0, otherGroup}, everyone}, moreGroups: true},
 	} {
-		checker := NewChecker(User{UID: uid, Groups: []uint32{ownGroup}, MoreGroups: c.moreGroups}, source.Fence{})
+		checker := NewChecker(User{UID: uid, Groups: []uint32{ownGroup}, MoreGroups: c.moreGroups}, disk.New(1))
 		if got := checker.aclGrants(c.list, otherGroup, Read); got != c.want {
 			t.Errorf("%s: got %t, want %t", name, got, c.want)
 		}
@@ -77,9 +77,9 @@ func TestAPathMustBeReachableBothWaysAndLeadToWhatWasSeen(t *testing.T) {
 		os.WriteFile(in("open"), nil, 0o600), os.Chmod(in("open"), 0o644), os.WriteFile(in("secret"), nil, 0o600), os.Link(in("open"), in("closed/file")),
 		os.Symlink("closed/file", in("inward")), os.Symlink("../open", in("closed/outward")), os.Symlink("open", in("link")))
 	check := func(path, seen string) error {
-		return NewChecker(User{UID: stranger}, source.Fence{}).Check(path, resolve(t, seen), Read)
+		return NewChecker(User{UID: stranger}, disk.New(1)).Check(path, resolve(t, seen), Read)
 	}
-	if above := filepath.Dir(filepath.Dir(dir)); !NewChecker(User{UID: stranger}, source.Fence{}).reaches(above + "/x") {
+	if above := filepath.Dir(filepath.Dir(dir)); !NewChecker(User{UID: stranger}, disk.New(1)).reaches(above + "/x") {
 		if os.Getenv("CI") == "true" {
 			t.Fatalf("%s is private", above)
 		}

@@ -8,8 +8,8 @@ import (
 	"sync"
 
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/internal/source"
-	"github.com/fmtfs/fmtfs/vfs/internal/task"
+	"github.com/fmtfs/fmtfs/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/task"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
@@ -149,7 +149,7 @@ func (r *Rows) readBatch(ctx context.Context, vectors []decode.Vector, backwards
 		r.RowsDecoded.Add(int64(limit))
 		return limit, nil
 	case expected:
-		return 0, source.Fail(decode.ErrDamaged, r.Title, fmt.Sprintf("column %q", exhausted.Name), "ends after %d rows, before the table does", row)
+		return 0, fault.New(decode.ErrDamaged, r.Title, fmt.Sprintf("column %q", exhausted.Name), "ends after %d rows, before the table does", row)
 	}
 	return 0, nil
 }
@@ -167,7 +167,7 @@ func (r *Rows) StripeRows(ctx context.Context) (int64, error) {
 			return false, nil
 		})
 		// Damage is left for the chunk that holds it to report.
-		if err != nil && !task.Lasting(err) {
+		if err != nil && !fault.Lasting(err) {
 			return 0, err
 		}
 	}

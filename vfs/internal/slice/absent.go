@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/internal/source"
-	"github.com/fmtfs/fmtfs/vfs/internal/task"
+	"github.com/fmtfs/fmtfs/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/format"
 )
 
 const (
@@ -21,15 +21,15 @@ const (
 )
 
 // absentSymbols warns of each symbol that a match names, but that no domain of the column has.
-func (e *Env) absentSymbols(ctx context.Context, m *Match, parts []source.Part) (warnings []string, err error) {
+func (e *Env) absentSymbols(ctx context.Context, m *Match, parts []format.Part) (warnings []string, err error) {
 	absent := m.namedSymbols()
-	if len(absent) == 0 || slices.ContainsFunc(parts, func(p source.Part) bool { return p.Domain == nil }) {
+	if len(absent) == 0 || slices.ContainsFunc(parts, func(p format.Part) bool { return p.Domain == nil }) {
 		return nil, nil
 	}
 	var domains []*decode.Symbols
 	for i := 0; i < len(parts) && len(absent) > 0; i++ {
 		domain, err := parts[i].Domain(ctx)
-		if task.Lasting(err) { // which reading the column reports
+		if fault.Lasting(err) { // which reading the column reports
 			return nil, nil
 		} else if err != nil {
 			return nil, err

@@ -13,6 +13,7 @@ import (
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/fixture/randomtable"
 	"github.com/fmtfs/fmtfs/internal/fixture/reference"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -86,7 +87,7 @@ type pickedColumn struct {
 	picks []int
 	// mostRead cuts reads short, as the ends of blocks do.
 	mostRead int
-	zones    []source.Zone
+	zones    []format.Zone
 	rowsRead *atomic.Int64
 }
 
@@ -104,11 +105,11 @@ func (c *pickedColumn) Extent(context.Context) (decode.Extent, error) {
 // zonedColumn also tells how its rows are stored.
 type zonedColumn struct{ *pickedColumn }
 
-func (c zonedColumn) ZoneAt(_ context.Context, row int64) (source.Zone, error) {
+func (c zonedColumn) ZoneAt(_ context.Context, row int64) (format.Zone, error) {
 	if i := sort.Search(len(c.zones), func(i int) bool { return c.zones[i].End > row }); i < len(c.zones) {
 		return c.zones[i], nil
 	}
-	return source.Zone{}, nil
+	return format.Zone{}, nil
 }
 
 type storage int
@@ -145,18 +146,18 @@ func (c *pickedColumn) addZone(r *rand.Rand, rows int, how storage, damaged bool
 		slices.SortFunc(file.picks, func(a, b int) int { return ranks[a] - ranks[b] })
 	}
 	copy(c.picks[start:], file.picks)
-	zone := source.Zone{Span: source.Span{Start: int64(start), End: int64(start + rows)}, Constant: how == constant}
+	zone := format.Zone{Span: source.Span{Start: int64(start), End: int64(start + rows)}, Constant: how == constant}
 	if how > constant {
-		zone.Index = &source.Index{File: "column", Data: file, Rows: int64(rows), Origin: int64(start)}
+		zone.Index = &format.Index{File: "column", Data: file, Rows: int64(rows), Origin: int64(start)}
 	}
 	if how > sorted {
 		groups := file.groups(r, ranks, how, damaged)
-		zone.Index.Groups = func(context.Context) (*source.Groups, error) { return groups, nil }
+		zone.Index.Groups = func(context.Context) (*format.Groups, error) { return groups, nil }
 	}
 	c.zones = append(c.zones, zone)
 }
 
-func (c *pickedColumn) groups(r *rand.Rand, ranks []int, how storage, damaged bool) *source.Groups {
+func (c *pickedColumn) groups(r *rand.Rand, ranks []int, how storage, damaged bool) *format.Groups {
 	var values []int
 	rowsOf := map[int][]int64{}
 	for row, pick := range c.picks {
@@ -165,7 +166,7 @@ func (c *pickedColumn) groups(r *rand.Rand, ranks []int, how storage, damaged bo
 		}
 		rowsOf[ranks[pick]] = append(rowsOf[ranks[pick]], int64(row))
 	}
-	groups := &source.Groups{Values: new(decode.Vector), Starts: []int64{0}}
+	groups := &format.Groups{Values: new(decode.Vector), Starts: []int64{0}}
 	var entries []int64
 	for _, pick := range values {
 		entries = append(entries, rowsOf[ranks[pick]]...)

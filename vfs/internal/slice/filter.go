@@ -12,8 +12,9 @@ import (
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
-	"github.com/fmtfs/fmtfs/vfs/internal/task"
+	"github.com/fmtfs/fmtfs/internal/task"
 )
 
 const (
@@ -280,7 +281,7 @@ func (f *filter) mostRows(ctx context.Context) (rows int64, err error) {
 		defer end()
 		return f.plan.extend(ctx, 4*cores)
 	})
-	if task.Lasting(err) { // a read fails on getting that far, so the rest adds nothing
+	if fault.Lasting(err) { // a read fails on getting that far, so the rest adds nothing
 		return rows, nil
 	}
 	return rows, err

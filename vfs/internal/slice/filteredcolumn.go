@@ -6,7 +6,7 @@ import (
 	"math"
 
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/internal/format"
 )
 
 // filteredColumn reads a column only in a filter's rows.
@@ -50,14 +50,14 @@ func (c *filteredColumn) Extent(ctx context.Context) (decode.Extent, error) {
 }
 
 // ZoneAt gives the matches that lie in one of the table's zones.
-func (c *filteredColumn) ZoneAt(ctx context.Context, row int64) (source.Zone, error) {
+func (c *filteredColumn) ZoneAt(ctx context.Context, row int64) (format.Zone, error) {
 	s, found, err := c.find(ctx, row)
 	if !found {
-		return source.Zone{}, err
+		return format.Zone{}, err
 	}
 	m, err := c.matchesOf(ctx, s)
 	if err != nil {
-		return source.Zone{}, err
+		return format.Zone{}, err
 	}
 	zone, err := zoneAt(ctx, c.column.Data, s.Start+m.offset(row-s.first))
 	if zone.Index = nil; err != nil || zone.End >= math.MaxInt64/2 {

@@ -8,30 +8,31 @@ import (
 	"slices"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
-	"github.com/fmtfs/fmtfs/vfs/internal/task"
 )
 
 // Parts says how a column is stored. One that has no partitions is one part.
-func Parts(ctx context.Context, column decode.Column) ([]source.Part, error) {
+func Parts(ctx context.Context, column decode.Column) ([]format.Part, error) {
 	if column.Err != nil {
 		return nil, nil
 	}
-	if varied, ok := column.Data.(source.Varied); ok {
+	if varied, ok := column.Data.(format.Varied); ok {
 		return varied.Parts(ctx)
 	}
 	zone, err := zoneAt(ctx, column.Data, 0)
-	return []source.Part{{Kind: column.Kind, SourceType: column.SourceType, Domain: zone.Domain}}, err
+	return []format.Part{{Kind: column.Kind, SourceType: column.SourceType, Domain: zone.Domain}}, err
 }
 
-func kindsOf(parts []source.Part) (kinds kindSet) {
+func kindsOf(parts []format.Part) (kinds kindSet) {
 	for _, part := range parts {
 		kinds |= setOf(part.Kind)
 	}
 	return kinds
 }
 
-func oneOfEachKind(parts []source.Part) (some []source.Part) {
+func oneOfEachKind(parts []format.Part) (some []format.Part) {
 	for _, part := range parts {
 		if !kindsOf(some).has(part.Kind) {
 			some = append(some, part)
@@ -101,7 +102,7 @@ func (e *Env) findKinds(ctx context.Context, m *Match, column decode.Column, hel
 		})
 	}
 	// The rest may hold text. Damage is for the reads that reach it to report.
-	if errors.Is(err, errSettled) || task.Lasting(err) || err == nil && held == 0 {
+	if errors.Is(err, errSettled) || fault.Lasting(err) || err == nil && held == 0 {
 		return held | setOf(decode.Text), nil
 	}
 	return held, err

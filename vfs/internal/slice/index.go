@@ -9,6 +9,7 @@ import (
 	"sort"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -36,12 +37,12 @@ func (w wrongIndex) Error() string { return string(w) }
 // search uses one index for one match. Its rows are the file's.
 type search struct {
 	*tester
-	*source.Index
+	*format.Index
 	claimed, witnesses spans
 }
 
 // indexedRows returns the column's rows that an index leaves for a match, or false if they must be scanned for.
-func (t *tester) indexedRows(ctx context.Context, index *source.Index) (rows spans, found bool, err error) {
+func (t *tester) indexedRows(ctx context.Context, index *format.Index) (rows spans, found bool, err error) {
 	s := &search{tester: t, Index: index}
 	if index.Groups != nil {
 		err = s.claimGroups(ctx)
@@ -62,7 +63,7 @@ func (t *tester) indexedRows(ctx context.Context, index *source.Index) (rows spa
 }
 
 // distrust returns nil for any error that a scan could get round.
-func (e *Env) distrust(index *source.Index, err error) error {
+func (e *Env) distrust(index *format.Index, err error) error {
 	if _, wrong := errors.AsType[wrongIndex](err); wrong || errors.Is(err, decode.ErrDamaged) {
 		e.Warn(fmt.Sprintf("%s: its index cannot be trusted, so it is scanned: %v", index.File, err))
 	} else if !errors.Is(err, errUnhelpful) {
@@ -137,7 +138,7 @@ func (s *search) claimGroups(ctx context.Context) error {
 }
 
 // appendRows adds the rows that a part of the groups' list gives.
-func (s *search) appendRows(ctx context.Context, rows spans, groups *source.Groups, part source.Span) (spans, error) {
+func (s *search) appendRows(ctx context.Context, rows spans, groups *format.Groups, part source.Span) (spans, error) {
 	if groups.Entries == nil {
 		return append(rows, part), nil
 	}
@@ -151,7 +152,7 @@ func (s *search) appendRows(ctx context.Context, rows spans, groups *source.Grou
 	return rows, err
 }
 
-func (s *search) witness(ctx context.Context, groups *source.Groups, entries ...int64) (err error) {
+func (s *search) witness(ctx context.Context, groups *format.Groups, entries ...int64) (err error) {
 	for _, entry := range entries {
 		if entry >= 0 && entry < s.Rows && err == nil {
 			s.witnesses, err = s.appendRows(ctx, s.witnesses, groups, source.Span{Start: entry, End: entry + 1})

@@ -5,8 +5,9 @@ import (
 	"math"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
-	"github.com/fmtfs/fmtfs/vfs/internal/task"
+	"github.com/fmtfs/fmtfs/internal/task"
 )
 
 // Rows that an index gives are scanned together if they are at most planGap apart, which bounds a plan's length.
@@ -79,7 +80,7 @@ func (p *plan) extend(ctx context.Context, zones int) error {
 }
 
 // zonesAt returns each tested column's zone at a row, and where the first of them ends.
-func (p *plan) zonesAt(ctx context.Context, row int64) (zones []source.Zone, end int64, err error) {
+func (p *plan) zonesAt(ctx context.Context, row int64) (zones []format.Zone, end int64, err error) {
 	end = p.end
 	for _, t := range p.tests {
 		zone, err := zoneAt(ctx, t.column.Data, row)
@@ -92,7 +93,7 @@ func (p *plan) zonesAt(ctx context.Context, row int64) (zones []source.Zone, end
 }
 
 // narrow takes the cheap tests first, so that the order of the steps does not matter.
-func (p *plan) narrow(ctx context.Context, rows source.Span, zones []source.Zone) (stretches []stretch, err error) {
+func (p *plan) narrow(ctx context.Context, rows source.Span, zones []format.Zone) (stretches []stretch, err error) {
 	var left []test
 	for i, t := range p.tests {
 		if !zones[i].Constant {

@@ -12,8 +12,9 @@ import (
 	"sync"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
-	"github.com/fmtfs/fmtfs/vfs/internal/task"
+	"github.com/fmtfs/fmtfs/internal/task"
 )
 
 // MaxValues is how many distinct values can be listed.
@@ -27,7 +28,7 @@ type lister struct {
 	*Env
 	column decode.Column
 	// parts has one for each kind.
-	parts []source.Part
+	parts []format.Part
 
 	mu    sync.Mutex
 	names map[string]bool
@@ -38,7 +39,7 @@ type lister struct {
 
 // Values returns a match for each distinct value of a column of so many rows, which may be unknown.
 // parts are those of the column that the matches will be fitted to.
-func (e *Env) Values(ctx context.Context, column decode.Column, parts []source.Part, rows int64) ([]string, error) {
+func (e *Env) Values(ctx context.Context, column decode.Column, parts []format.Part, rows int64) ([]string, error) {
 	if column.Err != nil {
 		return nil, column.Err
 	}
@@ -93,7 +94,7 @@ func (l *lister) isAmbiguous(text string, held kindSet, spell Speller) bool {
 	}
 	t := term{from: text, to: text}
 	t.readAs = t.kindAmong(held)
-	if isTemporal(t.readAs) && l.timesAsText || slices.ContainsFunc(l.parts, func(p source.Part) bool { return !t.suits(p.Kind) }) {
+	if isTemporal(t.readAs) && l.timesAsText || slices.ContainsFunc(l.parts, func(p format.Part) bool { return !t.suits(p.Kind) }) {
 		return true
 	}
 	for kind := range l.kinds.all {
@@ -108,7 +109,7 @@ func (l *lister) isAmbiguous(text string, held kindSet, spell Speller) bool {
 }
 
 // addZone returns the row to go on from.
-func (l *lister) addZone(ctx context.Context, zone source.Zone) (next int64, err error) {
+func (l *lister) addZone(ctx context.Context, zone format.Zone) (next int64, err error) {
 	if index := zone.Index; index != nil && index.Groups != nil && zone.End-zone.Start == index.Rows {
 		if err = l.addGroups(ctx, index); err == nil {
 			return zone.End, nil
@@ -130,7 +131,7 @@ func (l *lister) addZone(ctx context.Context, zone source.Zone) (next int64, err
 }
 
 // addGroups takes a value from an index only once it has been found in the row that the index gives.
-func (l *lister) addGroups(ctx context.Context, index *source.Index) error {
+func (l *lister) addGroups(ctx context.Context, index *format.Index) error {
 	groups, err := index.Groups(ctx)
 	if groups == nil || err != nil {
 		return cmp.Or(err, errUnhelpful)

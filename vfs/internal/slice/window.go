@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -137,14 +138,14 @@ func (c *windowColumn) Extent(ctx context.Context) (decode.Extent, error) {
 	return some, err
 }
 
-func (c *windowColumn) ZoneAt(ctx context.Context, row int64) (source.Zone, error) {
+func (c *windowColumn) ZoneAt(ctx context.Context, row int64) (format.Zone, error) {
 	span, err := c.span(ctx, false)
 	if err != nil || row >= span.End-span.Start {
-		return source.Zone{}, err
+		return format.Zone{}, err
 	}
 	zone, err := zoneAt(ctx, c.column.Data, span.Start+row)
 	if err != nil || zone.End == zone.Start {
-		return source.Zone{}, err
+		return format.Zone{}, err
 	}
 	zone.Start, zone.End = max(zone.Start-span.Start, 0), min(zone.End, span.End)-span.Start
 	if zone.Index != nil {
@@ -156,9 +157,9 @@ func (c *windowColumn) ZoneAt(ctx context.Context, row int64) (source.Zone, erro
 }
 
 // zoneAt takes a column without zones for one that may go on for ever.
-func zoneAt(ctx context.Context, column decode.Reader, row int64) (source.Zone, error) {
-	if indexed, ok := column.(source.Indexed); ok {
+func zoneAt(ctx context.Context, column decode.Reader, row int64) (format.Zone, error) {
+	if indexed, ok := column.(format.Indexed); ok {
 		return indexed.ZoneAt(ctx, row)
 	}
-	return source.Zone{Span: source.Span{End: math.MaxInt64 / 2}}, nil
+	return format.Zone{Span: source.Span{End: math.MaxInt64 / 2}}, nil
 }

@@ -19,7 +19,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/internal/disk"
 )
 
 const (
@@ -33,8 +33,8 @@ const (
 
 // Store is safe for concurrent use. A nil Store holds nothing.
 type Store struct {
-	// Fence keeps the store out of the mount that it serves. Set it before use.
-	Fence source.Fence
+	// Disk, if set, keeps the store out of the mount that it serves. Set it before use.
+	Disk *disk.Disk
 
 	dir   string
 	limit int64
@@ -84,7 +84,7 @@ func (s *Store) write(key string, data []byte) error {
 		return nil
 	}
 	if s.fenced() {
-		return fmt.Errorf("the index directory %w; choose another with --index-dir", source.ErrIntoMount)
+		return fmt.Errorf("the index directory %w; choose another with --index-dir", disk.ErrIntoMount)
 	}
 	if int64(len(data)) > s.limit/2 {
 		return errors.New("they are too large to store")
@@ -115,11 +115,11 @@ func (s *Store) Forget(view string) {
 }
 
 func (s *Store) fenced() bool {
-	if s.Fence.MountPoint == "" {
+	if s.Disk == nil {
 		return false
 	}
-	_, err := s.Fence.Resolve(s.dir)
-	return errors.Is(err, source.ErrIntoMount)
+	_, err := s.Disk.Resolve(s.dir)
+	return errors.Is(err, disk.ErrIntoMount)
 }
 
 // path does not depend on the identity, so a new version replaces the old one's record.

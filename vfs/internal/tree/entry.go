@@ -10,6 +10,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/fmtfs/fmtfs/internal/disk"
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/vfs/internal/access"
 )
@@ -177,7 +178,7 @@ var ownUID, ownGID = uint32(os.Geteuid()), uint32(os.Getegid())
 type site struct {
 	tree    *Tree
 	path    string // in SRC
-	info    source.Info
+	info    disk.Info
 	files   *source.Files
 	version uint64
 	moved   time.Time

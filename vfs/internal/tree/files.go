@@ -4,44 +4,46 @@ import (
 	"context"
 	"errors"
 	"io"
-	"os"
 	"time"
 
-	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/internal/disk"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
 // passThrough is a file of SRC that no format claims.
-type passThrough struct{ info source.Info }
+type passThrough struct {
+	disk *disk.Disk
+	info disk.Info
+}
 
 func (p passThrough) size(context.Context, bool) (int64, bool, error) { return p.info.Size, true, nil }
 
 func (p passThrough) open(context.Context, bool) (Handle, error) {
-	file, err := source.OpenResolved(p.info)
+	file, err := p.disk.Open(p.info)
 	if err != nil {
 		return nil, err
 	}
 	return passThroughHandle{file}, nil
 }
 
-type passThroughHandle struct{ file *os.File }
+type passThroughHandle struct{ file *disk.Handle }
 
 func (h passThroughHandle) Streaming() bool { return false }
-func (h passThroughHandle) Close()          { _ = h.file.Close() }
+func (h passThroughHandle) Close()          { h.file.Close() }
 
 func (h passThroughHandle) Size(context.Context, bool) (int64, bool, error) {
 	info, err := h.file.Stat()
 	if err != nil {
 		return 0, false, err
 	}
-	return info.Size(), true, nil
+	return info.Size, true, nil
 }
 
 // AsOpen returns the entry as a handle on it has it now, and when that last changed in any way.
 // Only a file that passes through can differ from what was opened.
 func (e *Entry) AsOpen(h Handle) (entry *Entry, changed time.Time) {
 	if live, ok := h.(passThroughHandle); ok {
-		if info, err := source.Describe(live.file); err == nil {
+		if info, err := live.file.Stat(); err == nil {
 			now := *e
 			now.Mode, now.ModTime, now.UID, now.GID = info.Mode&^0o222, info.ModTime, info.UID, info.GID
 			return &now, info.ChangeTime()

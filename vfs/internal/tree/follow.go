@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode/text"
 	"github.com/fmtfs/fmtfs/vfs/internal/slice"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
@@ -60,7 +60,7 @@ func (t *Tree) Follow(ctx context.Context, name string, out io.Writer) error {
 	}
 	defer own.Close()
 	defer context.AfterFunc(t.life, own.Close)()
-	own.host.Following, own.host.Fence = true, t.host.Fence
+	own.host.Following, own.host.Disk = true, t.host.Disk
 	f := &follower{tree: own, out: out, extension: path.Ext(name)}
 	f.stem = strings.TrimSuffix(path.Base(name), f.extension)
 	err = f.run(ctx, name)
@@ -204,7 +204,7 @@ func (f *follower) poll(ctx context.Context) (more bool, err error) {
 		return false, err
 	}
 	if last, err := f.spellRow(ctx, q.subject, base, f.rows); err != nil || !bytes.Equal(last, f.lastRow) {
-		return false, cmp.Or[error](err, source.Fail(decode.ErrChanged, base.title, "", "the last row that was seen has changed or moved, so rows were not just appended"))
+		return false, cmp.Or[error](err, fault.New(decode.ErrChanged, base.title, "", "the last row that was seen has changed or moved, so rows were not just appended"))
 	}
 	return f.show(ctx, q.subject, base)
 }
@@ -221,7 +221,7 @@ func (f *follower) checkColumns(base *table, partitioned bool) error {
 		}
 	}
 	changed := func(format string, args ...any) error {
-		return source.Fail(decode.ErrChanged, base.title, "", "the columns have changed: "+format, args...)
+		return fault.New(decode.ErrChanged, base.title, "", "the columns have changed: "+format, args...)
 	}
 	for _, was := range used {
 		now := base.byStem[was.stem]

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/internal/fault"
 )
 
 // After a look at the older partitions, the next waits restFactor times as long as that took.
@@ -54,7 +54,7 @@ func (o *olderPartitions) check(ctx context.Context, f *follower) error {
 		return err
 	}
 	if all-newer != f.olderRows {
-		return source.Fail(decode.ErrChanged, whole.title, "", "the rows of older partitions have gone from %d to %d, so rows were not just appended", f.olderRows, all-newer)
+		return fault.New(decode.ErrChanged, whole.title, "", "the rows of older partitions have gone from %d to %d, so rows were not just appended", f.olderRows, all-newer)
 	}
 	o.whole = whole
 	return nil

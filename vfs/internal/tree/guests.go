@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/disk"
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/vfs/internal/access"
 )
@@ -12,7 +13,7 @@ import (
 type basis struct {
 	// origin is a path in SRC, and info what it led to.
 	origin string
-	info   source.Info
+	info   disk.Info
 	// uses, unless nil, holds the other files.
 	uses *source.Files
 }
@@ -50,7 +51,7 @@ func (t *Tree) admit(guest *access.User, b basis, wantOfDirectory uint32) error 
 	if !b.info.Mode.IsDir() {
 		want = access.Read
 	}
-	checker := access.NewChecker(*guest, t.host.Fence)
+	checker := access.NewChecker(*guest, t.host.Disk)
 	err := checker.Check(b.origin, b.info, want)
 	if b.uses == nil {
 		return err

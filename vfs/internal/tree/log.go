@@ -9,9 +9,9 @@ import (
 	"sync"
 	"time"
 
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/printable"
 	"github.com/fmtfs/fmtfs/vfs/internal/slice"
-	"github.com/fmtfs/fmtfs/vfs/internal/task"
 )
 
 const (
@@ -49,7 +49,7 @@ func (l *logger) warn(message string) { l.once("warning: " + message) }
 // LogError records an error that a reader was given.
 func (t *Tree) LogError(err error) {
 	l, line := t.log, "error: "+err.Error()
-	if bug, ok := errors.AsType[*task.PanicError](err); ok {
+	if bug, ok := errors.AsType[*fault.Panic](err); ok {
 		line += "\n" + string(bug.Stack)
 	}
 	l.once(line)

@@ -12,7 +12,7 @@ import (
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/vfs/internal/slice"
 )
 
@@ -47,7 +47,7 @@ func (q *question) parseMatch(ctx context.Context, column foundColumn, name stri
 // matchKind surveys only a column whose format declares no type for it.
 func (t *table) matchKind(ctx context.Context, column int) (decode.Kind, error) {
 	c := t.Columns[column]
-	if _, varied := c.Data.(source.Varied); c.Kind != decode.Mixed || varied {
+	if _, varied := c.Data.(format.Varied); c.Kind != decode.Mixed || varied {
 		return c.Kind, nil
 	}
 	survey, err := t.surveyed(ctx)
@@ -55,7 +55,7 @@ func (t *table) matchKind(ctx context.Context, column int) (decode.Kind, error) 
 }
 
 // partsOf says how a column is stored in the partitions that the steps leave.
-func (q *question) partsOf(ctx context.Context, stem string) ([]source.Part, error) {
+func (q *question) partsOf(ctx context.Context, stem string) ([]format.Part, error) {
 	base, err := asTable(q.base(ctx))
 	if err != nil || base.byStem[stem] == nil {
 		return nil, err

@@ -4,20 +4,21 @@ import (
 	"context"
 	"errors"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"sync/atomic"
 	"syscall"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/disk"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
-	"github.com/fmtfs/fmtfs/vfs/internal/task"
+	"github.com/fmtfs/fmtfs/internal/task"
 )
 
 // place is what the formats made of a file or directory in SRC.
 type place struct {
-	info   source.Info
-	claim  source.Claim
+	info   disk.Info
+	claim  format.Claim
 	format int // in Tree.formats
 	names  []string
 	// err says why it could not be read, in which case no format claims it.
@@ -27,7 +28,7 @@ type place struct {
 }
 
 // place returns what the formats make of a path, which has just been seen to lead to info.
-func (t *Tree) place(ctx context.Context, path string, info source.Info, recheck bool) (*place, error) {
+func (t *Tree) place(ctx context.Context, path string, info disk.Info, recheck bool) (*place, error) {
 	p, err := t.rememberedPlace(ctx, path, recheck)
 	if err == nil && (!p.info.SameFile(info) || p.info.Mode != info.Mode || !info.Mode.IsDir() && !p.info.SameVersion(info)) {
 		p, err = t.rememberedPlace(ctx, path, true)
@@ -47,10 +48,10 @@ func (t *Tree) rememberedPlace(ctx context.Context, path string, recheck bool) (
 		if err == nil && p.info.Mode.IsDir() {
 			p.names, p.err = files.ListAll(path)
 		}
-		for i := 0; i < len(t.formats) && p.claim == source.NotMine && p.err == nil && !entry.Litter; i++ {
+		for i := 0; i < len(t.formats) && p.claim == format.NotMine && p.err == nil && !entry.Litter; i++ {
 			var bug error
 			p.format = i
-			if p.claim, bug = task.Protect(func() (source.Claim, error) { return t.formats[i].Claim(files, entry), nil }); bug != nil {
+			if p.claim, bug = task.Protect(func() (format.Claim, error) { return t.formats[i].Claim(files, entry), nil }); bug != nil {
 				t.LogError(&fs.PathError{Op: "recognising", Path: path, Err: bug})
 			}
 		}
@@ -62,7 +63,7 @@ func (t *Tree) rememberedPlace(ctx context.Context, path string, recheck bool) (
 type mirror struct {
 	tree  *Tree
 	path  string
-	info  source.Info
+	info  disk.Info
 	above *mirror
 	place *place
 }
@@ -76,7 +77,7 @@ func (t *Tree) root(ctx context.Context) (*Entry, error) {
 }
 
 // mirrored returns the entry for a path in SRC.
-func (t *Tree) mirrored(ctx context.Context, above *mirror, path string, info source.Info) (*Entry, error) {
+func (t *Tree) mirrored(ctx context.Context, above *mirror, path string, info disk.Info) (*Entry, error) {
 	entry := &Entry{
 		Name: filepath.Base(path), Mode: info.Mode &^ 0o222, ModTime: info.ModTime, UID: info.UID, GID: info.GID,
 		tree: t, basis: basis{origin: path, info: info},
@@ -90,9 +91,9 @@ func (t *Tree) mirrored(ctx context.Context, above *mirror, path string, info so
 			}
 			m := &mirror{tree: t, path: path, info: info, above: above, place: p}
 			switch p.claim {
-			case source.Replace:
+			case format.Replace:
 				return t.openSource(ctx, path, p)
-			case source.Extend:
+			case format.Extend:
 				return extended{m}, nil
 			}
 			return m, nil
@@ -102,8 +103,8 @@ func (t *Tree) mirrored(ctx context.Context, above *mirror, path string, info so
 		if err != nil {
 			return nil, err
 		}
-		if p.claim == source.NotMine {
-			entry.Live, entry.Version, entry.content = true, info.Inode(), passThrough{info}
+		if p.claim == format.NotMine {
+			entry.Live, entry.Version, entry.content = true, info.Inode(), passThrough{t.host.Disk, info}
 			break
 		}
 		entry.Mode = fs.ModeDir | 0o555
@@ -114,9 +115,9 @@ func (t *Tree) mirrored(ctx context.Context, above *mirror, path string, info so
 
 func (m *mirror) child(ctx context.Context, name string) (*Entry, error) {
 	path := filepath.Join(m.path, name)
-	info, err := m.tree.host.Fence.ResolveIn(m.info, name)
+	info, err := m.tree.host.Disk.ResolveIn(m.info, name)
 	switch {
-	case errors.Is(err, source.ErrOutside):
+	case errors.Is(err, disk.ErrOutside):
 		m.tree.log.warn(path + ": " + err.Error())
 		return nil, err
 	case err == nil && !m.encloses(info):
@@ -124,7 +125,7 @@ func (m *mirror) child(ctx context.Context, name string) (*Entry, error) {
 	}
 	// A link that dangles, loops, leads into the mount or would make the tree endless stays a link.
 	realPath := filepath.Join(m.info.Real, name)
-	if info, err = m.tree.host.Fence.Lstat(realPath); errors.Is(err, source.ErrIntoMount) {
+	if info, err = m.tree.host.Disk.Lstat(realPath); errors.Is(err, disk.ErrIntoMount) {
 		return nil, fs.ErrNotExist
 	} else if err != nil {
 		return nil, err
@@ -134,16 +135,16 @@ func (m *mirror) child(ctx context.Context, name string) (*Entry, error) {
 	}
 	entry, err := m.tree.mirrored(ctx, m, path, info)
 	if err == nil && info.Mode.Type() == fs.ModeSymlink { // or else it has only just appeared
-		entry.Target, err = os.Readlink(realPath)
+		entry.Target, err = m.tree.host.Disk.Readlink(realPath)
 		entry.Version = info.Inode()
 	}
 	return entry, err
 }
 
 // encloses reports whether a directory holds this one, or one on the way to it.
-func (m *mirror) encloses(info source.Info) bool {
+func (m *mirror) encloses(info disk.Info) bool {
 	for ; m != nil && info.Mode.IsDir(); m = m.above {
-		if source.Within(m.info.Real, info.Real) {
+		if disk.Within(m.info.Real, info.Real) {
 			return true
 		}
 	}

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode/text"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
@@ -41,7 +41,7 @@ func (p parts) count(ctx context.Context) (parts, rows int64, err error) {
 		return 0, rows, err
 	}
 	if rows > maxParts*text.PartRows {
-		return 0, rows, p.table.problems.note(source.Fail(decode.ErrLimit, p.table.title, "", "%d rows are over the limit of %d parts", rows, maxParts))
+		return 0, rows, p.table.problems.note(fault.New(decode.ErrLimit, p.table.title, "", "%d rows are over the limit of %d parts", rows, maxParts))
 	}
 	return (rows + text.PartRows - 1) / text.PartRows, rows, err
 }

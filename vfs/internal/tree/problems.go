@@ -10,8 +10,8 @@ import (
 	"sync"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/printable"
-	"github.com/fmtfs/fmtfs/vfs/internal/task"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
@@ -100,7 +100,7 @@ func (p *problems) child(_ context.Context, name string) (*Entry, error) {
 }
 
 func cure(problem *decode.Error) string {
-	_, bug := errors.AsType[*task.PanicError](problem)
+	_, bug := errors.AsType[*fault.Panic](problem)
 	switch {
 	case problem.Cure != "":
 		return problem.Cure
@@ -114,7 +114,7 @@ func cure(problem *decode.Error) string {
 		return "put the missing file back"
 	case errors.Is(problem, fs.ErrPermission):
 		return "let the user who runs fmtfs read it"
-	case task.Lasting(problem):
+	case fault.Lasting(problem):
 		return "export the data with the program that wrote it"
 	}
 	return "check the disk or file server, then try again"

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode"
 	"github.com/fmtfs/fmtfs/vfs/internal/slice"
@@ -20,7 +21,7 @@ type subject struct {
 	whole   func(context.Context) (directory, error)
 	// partitions is nil unless the table can be opened in part. some then does that, for the
 	// partitions that choose returns. key is the same only where they are.
-	partitions func() source.Partitions
+	partitions func() format.Partitions
 	some       func(ctx context.Context, key string, choose func() ([]int32, error)) (directory, error)
 }
 

@@ -9,8 +9,9 @@ import (
 	"slices"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/task"
 	"github.com/fmtfs/fmtfs/vfs/internal/render"
-	"github.com/fmtfs/fmtfs/vfs/internal/task"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
@@ -97,7 +98,7 @@ func (s tableSchema) text(ctx context.Context) (Text, error) {
 			return t.describeCounted(ctx, rows, survey)
 		case err == nil:
 			err = t.Err
-		case !task.Lasting(t.problems.note(err)):
+		case !fault.Lasting(t.problems.note(err)):
 			return nil, err
 		}
 		// What is known of a damaged table is still worth having.
@@ -117,7 +118,7 @@ func (t *table) describeCounted(ctx context.Context, rows int64, survey decode.S
 	}
 	flaw, err := task.Protect(func() (string, error) { return t.keyFlaw(ctx, rows, survey) })
 	switch {
-	case task.Lasting(t.problems.note(err)):
+	case fault.Lasting(t.problems.note(err)):
 		flaw = "the key cannot be read"
 	case err != nil:
 		return nil, err

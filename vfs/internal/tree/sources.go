@@ -11,9 +11,11 @@ import (
 	"time"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/internal/task"
 	"github.com/fmtfs/fmtfs/vfs/internal/names"
-	"github.com/fmtfs/fmtfs/vfs/internal/task"
 )
 
 // openAttempts lets opening succeed between the writes to a busy source.
@@ -43,7 +45,7 @@ func (t *Tree) open(ctx context.Context, key, path string, how recipe[directory]
 		if errors.Is(err, decode.ErrChanged) {
 			failed.unsettled = err
 			files.Invalidate()
-		} else if !task.Lasting(err) {
+		} else if !fault.Lasting(err) {
 			files.ExpireAt(time.Now().Add(time.Second))
 		}
 		return failed, 0
@@ -80,16 +82,16 @@ func (t *Tree) openSource(ctx context.Context, path string, p *place) (directory
 // group is the tables of a source that has several, and its schema.json.
 type group struct {
 	*site
-	source  *source.Source
+	source  *format.Source
 	modTime func() time.Time
 	schema  string         // the name of schema.json
 	dirs    []string       // of each member
 	members map[string]int // by directory
 }
 
-func (s *site) newGroup(opened *source.Source, claim source.Claim) *group {
+func (s *site) newGroup(opened *format.Source, claim format.Claim) *group {
 	g := &group{site: s, source: opened, modTime: s.clock("tables of "+s.path, s.files)}
-	if claim == source.Extend {
+	if claim == format.Extend {
 		return g.beside(nil)
 	}
 	return g.named(nil, func(name string) string { return names.Escape(s.tree.env.Style.Charset.String(name)) })

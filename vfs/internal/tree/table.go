@@ -11,11 +11,13 @@ import (
 	"sync"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/internal/task"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode"
 	"github.com/fmtfs/fmtfs/vfs/internal/names"
 	"github.com/fmtfs/fmtfs/vfs/internal/render"
-	"github.com/fmtfs/fmtfs/vfs/internal/task"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
@@ -60,7 +62,7 @@ type namedColumn struct {
 
 func (s *site) newTable(title string, decoded *decode.Table) (directory, int64, error) {
 	if len(decoded.Columns) > decode.MaxColumns {
-		return nil, 0, source.Fail(decode.ErrLimit, title, "", "%d columns are over the limit of %d", len(decoded.Columns), decode.MaxColumns)
+		return nil, 0, fault.New(decode.ErrLimit, title, "", "%d columns are over the limit of %d", len(decoded.Columns), decode.MaxColumns)
 	}
 	t := &table{site: s, Table: decoded, title: title, warnings: slices.Clone(decoded.Warnings)}
 	style := s.tree.env.Style
@@ -94,7 +96,7 @@ func (s *site) newTable(title string, decoded *decode.Table) (directory, int64, 
 func countingOf(t *decode.Table) encode.Counting {
 	if t.Rows != decode.UnknownRows || len(t.Columns) == 0 {
 		return encode.ByHeaders
-	} else if _, zoned := t.Columns[0].Data.(source.Indexed); zoned {
+	} else if _, zoned := t.Columns[0].Data.(format.Indexed); zoned {
 		return encode.ByHeaders
 	}
 	return encode.ByScan

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/fmtfs/fmtfs/internal/disk"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -68,8 +69,8 @@ func (s *site) clock(name string, files *source.Files) func() time.Time {
 
 // lastMoved returns when a link or a directory on the way from SRC to a path was last put in place.
 func (t *Tree) lastMoved(path string) (moved time.Time) {
-	resolve := t.host.Fence.Resolver()
-	for ; source.Within(path, t.src) && path != "/"; path = filepath.Dir(path) {
+	resolve := t.host.Disk.Resolver().Resolve
+	for ; disk.Within(path, t.src) && path != "/"; path = filepath.Dir(path) {
 		info, err := resolve(path)
 		if err != nil {
 			break
@@ -79,7 +80,7 @@ func (t *Tree) lastMoved(path string) (moved time.Time) {
 			moved = later(moved, info.ChangeTime())
 		}
 		if dir, err := resolve(filepath.Dir(path)); err == nil {
-			if link, err := source.Lstat(filepath.Join(dir.Real, filepath.Base(path))); err == nil && !link.SameFile(info) {
+			if link, err := t.host.Disk.Lstat(filepath.Join(dir.Real, filepath.Base(path))); err == nil && !link.SameFile(info) {
 				moved = later(moved, link.ChangeTime())
 			}
 		}

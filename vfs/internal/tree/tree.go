@@ -13,6 +13,8 @@ import (
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode/formats"
+	"github.com/fmtfs/fmtfs/internal/disk"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode"
 	"github.com/fmtfs/fmtfs/vfs/internal/render"
@@ -31,6 +33,8 @@ const (
 type Config struct {
 	CacheBytes int64
 	IndexDir   string
+	// InFlight is how many system calls on the source may be under way at once.
+	InFlight int
 	// SkipCostly makes Index leave out the views that must be made to be measured.
 	SkipCostly bool
 	Spelling   render.Options
@@ -47,8 +51,8 @@ func (c Config) Key() string {
 // Check reports what is wrong with the options.
 func (c Config) Check() error {
 	_, err := render.NewStyle(c.Spelling)
-	for _, format := range formats.All() {
-		if checker, ok := format.(source.OptionChecker); ok && err == nil {
+	for _, f := range formats.All() {
+		if checker, ok := f.(format.OptionChecker); ok && err == nil {
 			err = checker.CheckOptions(c.Formats)
 		}
 	}
@@ -59,7 +63,7 @@ func (c Config) Check() error {
 type Tree struct {
 	src     string
 	config  Config
-	formats []source.Format
+	formats []format.Format
 	host    *source.Host
 	engine  *view.Engine
 	env     *encode.Env
@@ -83,14 +87,15 @@ func New(src string, config Config) (*Tree, error) {
 	if src, err = filepath.Abs(src); err != nil {
 		return nil, err
 	}
-	info, err := source.Fence{}.Resolve(src)
+	storage := disk.New(config.InFlight)
+	info, err := storage.Resolve(src)
 	if err != nil {
 		return nil, &fs.PathError{Op: "open", Path: src, Err: err}
 	}
 	t := &Tree{src: src, config: config, formats: formats.All(), log: newLogger(config.Log)}
 	t.places.budget, t.sources.budget = placeBytes, sourceBytes
 	t.life, t.end = context.WithCancel(context.Background())
-	t.host = &source.Host{Cache: cache.New(config.CacheBytes), Options: config.Formats, Warn: t.log.warn, Store: factStore{t}}
+	t.host = &source.Host{Disk: storage, Cache: cache.New(config.CacheBytes), Options: config.Formats, Warn: t.log.warn, Store: factStore{t}}
 	t.engine = view.NewEngine(t.life, view.Config{Cache: t.host.Cache, Options: config.Key(), Warn: t.log.warn})
 	if caveat := style.Charset.Caveat; caveat != "" {
 		t.log.warn(caveat)
@@ -117,46 +122,47 @@ func (t *Tree) Close() {
 func (t *Tree) Source() string { return t.src }
 
 // SourceInfo describes SRC as it is now.
-func (t *Tree) SourceInfo() (source.Info, error) { return t.host.Fence.Resolve(t.src) }
+func (t *Tree) SourceInfo() (disk.Info, error) { return t.host.Disk.Resolve(t.src) }
 
 // Fence keeps the tree out of its own mount point, a resolved path. If confine is
 // set it keeps it inside SRC too. Call it before any lookup.
 func (t *Tree) Fence(mountPoint string, confine bool) error {
-	fence := source.Fence{MountPoint: mountPoint, MountDevice: new(atomic.Uint64)}
-	info, err := source.Fence{}.Resolve(t.src)
+	info, err := t.SourceInfo()
 	if err != nil {
 		return &fs.PathError{Op: "open", Path: t.src, Err: err}
 	}
-	if _, err := fence.Resolve(t.src); err != nil || source.Within(mountPoint, info.Real) || source.Within(info.Real, mountPoint) {
+	t.host.Disk.Fence(mountPoint, nil)
+	if _, err := t.SourceInfo(); err != nil || disk.Within(mountPoint, info.Real) || disk.Within(info.Real, mountPoint) {
 		return t.overlap(mountPoint)
 	}
+	var roots []string
 	if confine {
-		fence.Roots = []string{info.Real}
+		roots = []string{info.Real}
 		if !info.Mode.IsDir() {
 			for _, companion := range [...]string{"#", "##", "-log"} {
-				fence.Roots = append(fence.Roots, info.Real+companion)
+				roots = append(roots, info.Real+companion)
 			}
 		}
 		for _, named := range [...]string{t.config.Formats.SymDir, t.config.Formats.LogSchema} {
 			if named != "" {
-				fence.Roots = append(fence.Roots, source.RealPath(named))
+				roots = append(roots, disk.RealPath(named))
 			}
 		}
 	}
 	t.keepIndexOutOf(mountPoint, "the mount")
 	if t.engine.Store != nil {
-		t.engine.Store.Fence = fence.WithoutRoots()
+		t.engine.Store.Disk = t.host.Disk.Unconfined()
 	}
-	t.host.Fence = fence
+	t.host.Disk.Fence(mountPoint, roots)
 	return nil
 }
 
 // Mounted keeps the tree out of its mount by whatever path that shows. Call it before
 // serving the mount. It fails if the mount has come to cover SRC, by way of a bind mount.
 func (t *Tree) Mounted() error {
-	t.host.Fence.Mounted()
-	if _, err := t.SourceInfo(); errors.Is(err, source.ErrIntoMount) {
-		return t.overlap(t.host.Fence.MountPoint)
+	t.host.Disk.Mounted()
+	if _, err := t.SourceInfo(); errors.Is(err, disk.ErrIntoMount) {
+		return t.overlap(t.host.Disk.MountPoint())
 	}
 	return nil
 }
@@ -166,7 +172,7 @@ func (t *Tree) overlap(mountPoint string) error {
 }
 
 func (t *Tree) keepIndexOutOf(dir, role string) {
-	if t.engine.Store != nil && source.Within(source.RealPath(t.config.IndexDir), dir) {
+	if t.engine.Store != nil && disk.Within(disk.RealPath(t.config.IndexDir), dir) {
 		t.engine.Store = nil
 		t.log.warn(fmt.Sprintf("the index directory %s is inside %s, so measurements are not stored; choose another with --index-dir", t.config.IndexDir, role))
 	}

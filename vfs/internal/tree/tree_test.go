@@ -12,8 +12,9 @@ import (
 	"testing"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
-	"github.com/fmtfs/fmtfs/vfs/internal/task"
 )
 
 // fakeFormat claims every file, and calls at as it reaches each of its stages for the one named "bad".
@@ -29,14 +30,14 @@ func (f fakeFormat) reach(path, stage string) error {
 	return f.at(stage)
 }
 
-func (f fakeFormat) Claim(_ *source.Files, entry source.Entry) source.Claim {
+func (f fakeFormat) Claim(_ *source.Files, entry source.Entry) format.Claim {
 	if entry.File == nil || f.reach(entry.Path, "claim") != nil {
-		return source.NotMine
+		return format.NotMine
 	}
-	return source.Replace
+	return format.Replace
 }
 
-func (f fakeFormat) Open(_ context.Context, _ *source.Files, path string) (*source.Source, error) {
+func (f fakeFormat) Open(_ context.Context, _ *source.Files, path string) (*format.Source, error) {
 	table := &decode.Table{
 		Rows: decode.UnknownRows,
 		Columns: []decode.Column{
@@ -47,7 +48,7 @@ func (f fakeFormat) Open(_ context.Context, _ *source.Files, path string) (*sour
 		Survey: func(context.Context) (decode.Survey, error) { return decode.Survey{}, f.reach(path, "survey") },
 	}
 	open := func(context.Context, *source.Files) (*decode.Table, error) { return table, f.reach(path, "member") }
-	return &source.Source{Members: []source.Member{{Name: "t", Open: open}}}, f.reach(path, "open")
+	return &format.Source{Members: []format.Member{{Name: "t", Open: open}}}, f.reach(path, "open")
 }
 
 type fakeColumn struct {
@@ -76,7 +77,7 @@ type fakeTree struct {
 	logged []string
 }
 
-func newFakeTree(t *testing.T, format fakeFormat) *fakeTree {
+func newFakeTree(t *testing.T, only fakeFormat) *fakeTree {
 	src := t.TempDir()
 	f := &fakeTree{t: t}
 	err := errors.Join(os.WriteFile(filepath.Join(src, "bad"), nil, 0o644), os.WriteFile(filepath.Join(src, "good"), nil, 0o644))
@@ -90,7 +91,7 @@ func newFakeTree(t *testing.T, format fakeFormat) *fakeTree {
 	if err != nil {
 		t.Fatal(err)
 	}
-	f.formats = []source.Format{format}
+	f.formats = []format.Format{only}
 	t.Cleanup(f.Close)
 	return f
 }
@@ -150,7 +151,7 @@ func TestAPanicFailsOneViewOnly(t *testing.T) {
 					}
 				} else if text, err := f.read(c.failing); err == nil {
 					t.Fatalf("got %d bytes, want an error", len(text))
-				} else if _, bug := errors.AsType[*task.PanicError](err); !bug && c.errorFileIn != "" && !errors.Is(err, os.ErrNotExist) {
+				} else if _, bug := errors.AsType[*fault.Panic](err); !bug && c.errorFileIn != "" && !errors.Is(err, os.ErrNotExist) {
 					t.Fatalf("got %v, want the panic", err)
 				}
 			}
@@ -201,7 +202,7 @@ func TestASourceThatKeepsChangingIsNotTakenForAbsent(t *testing.T) {
 		var settled atomic.Bool
 		f := newFakeTree(t, fakeFormat{rows: 1, at: func(stage string) error {
 			if stage == changing && !settled.Load() {
-				return source.Changed("bad")
+				return fault.Changed("bad")
 			}
 			return nil
 		}})

@@ -8,8 +8,8 @@ import (
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/vfs/internal/slice"
-	"github.com/fmtfs/fmtfs/vfs/internal/task"
 )
 
 // valuesDir is _by/COLUMN, in which any match can be looked up, and each distinct value is listed.
@@ -57,7 +57,7 @@ func (d valuesDir) listingBasis() basis {
 func (d valuesDir) list(ctx context.Context) ([]Listed, error) {
 	names, err := d.values(ctx)
 	// The partitions that are sound can be sliced, so they are worth naming.
-	if task.Lasting(err) && d.partitions != nil && d.column.first && len(d.steps) == 0 {
+	if fault.Lasting(err) && d.partitions != nil && d.column.first && len(d.steps) == 0 {
 		names, err = d.tree.slices.Names(d.partitions().Values)
 	}
 	listed := make([]Listed, len(names))

@@ -12,8 +12,8 @@ import (
 	"sync/atomic"
 
 	"github.com/fmtfs/fmtfs/cache"
+	"github.com/fmtfs/fmtfs/internal/task"
 	"github.com/fmtfs/fmtfs/vfs/internal/store"
-	"github.com/fmtfs/fmtfs/vfs/internal/task"
 )
 
 // Config is what the views of one tree share.

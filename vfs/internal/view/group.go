@@ -7,8 +7,9 @@ import (
 	"sync/atomic"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
-	"github.com/fmtfs/fmtfs/vfs/internal/task"
+	"github.com/fmtfs/fmtfs/internal/task"
 )
 
 // Spec describes a group of views.
@@ -102,7 +103,7 @@ func (g *Group) workingSet() int64 {
 
 // explain names the table in an error that does not say where it happened.
 func (s *Spec) explain(err error) error {
-	if _, named := errors.AsType[*decode.Error](err); named || !task.Lasting(err) {
+	if _, named := errors.AsType[*decode.Error](err); named || !fault.Lasting(err) {
 		return err
 	}
 	return &decode.Error{Kind: err, File: s.Table, Cause: err.Error()}

@@ -8,7 +8,8 @@ import (
 	"time"
 
 	"github.com/fmtfs/fmtfs/cache"
-	"github.com/fmtfs/fmtfs/vfs/internal/task"
+	"github.com/fmtfs/fmtfs/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/task"
 )
 
 const (
@@ -97,7 +98,7 @@ func (g *Group) run(ctx context.Context, p *pass, target *View) {
 	})
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if p.err = g.spec.explain(err); task.Lasting(err) {
+	if p.err = g.spec.explain(err); fault.Lasting(err) {
 		g.failure = p.err
 	}
 	g.pass = nil

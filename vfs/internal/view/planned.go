@@ -10,9 +10,9 @@ import (
 	"sync/atomic"
 
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/task"
 	"github.com/fmtfs/fmtfs/vfs/internal/store"
-	"github.com/fmtfs/fmtfs/vfs/internal/task"
 )
 
 // Planner is the alternative to an [Encoder], for a file whose every offset is settled before any of it is made.
@@ -230,7 +230,7 @@ func (p *Planned) confirm() (err error) {
 
 func (p *Planned) disown(offset int64) error {
 	p.engine.Store.Forget(p.storeKey())
-	return source.Fail(decode.ErrChanged, p.spec.Table, fmt.Sprint("byte ", offset, " of the view"), "%v", ErrMismatch)
+	return fault.New(decode.ErrChanged, p.spec.Table, fmt.Sprint("byte ", offset, " of the view"), "%v", ErrMismatch)
 }
 
 // Open implements [File]. It always plans first, as readers start from the end.

@@ -4,7 +4,7 @@ import (
 	"context"
 	"sync"
 
-	"github.com/fmtfs/fmtfs/vfs/internal/task"
+	"github.com/fmtfs/fmtfs/internal/task"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/fmtfs/fmtfs/cache"
-	"github.com/fmtfs/fmtfs/vfs/internal/task"
+	"github.com/fmtfs/fmtfs/internal/task"
 )
 
 // nearBytes is how far past the frontier a read may start and still be reached by

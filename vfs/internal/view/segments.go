@@ -6,7 +6,7 @@ import (
 	"sync"
 
 	"github.com/fmtfs/fmtfs/cache"
-	"github.com/fmtfs/fmtfs/vfs/internal/task"
+	"github.com/fmtfs/fmtfs/internal/task"
 )
 
 // segmentReader is an open [Planned] file. Threads read many parts of it at once, so it keeps no position.

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/vfs/internal/store"
 )
 
@@ -172,5 +172,5 @@ func (v *View) disown(offset int64) error {
 	if whole := g.spec.Whole; whole != nil {
 		g.engine.Store.Forget(whole.Views[v.file].storeKey())
 	}
-	return source.Fail(decode.ErrChanged, g.spec.Table, fmt.Sprint("byte ", offset, " of the view"), "%v", ErrMismatch)
+	return fault.New(decode.ErrChanged, g.spec.Table, fmt.Sprint("byte ", offset, " of the view"), "%v", ErrMismatch)
 }

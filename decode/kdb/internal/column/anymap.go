@@ -7,10 +7,10 @@ import (
 	"github.com/fmtfs/fmtfs/decode/internal/spelled"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/bound"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/enum"
-	"github.com/fmtfs/fmtfs/decode/kdb/internal/fault"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qtype"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/serial"
+	"github.com/fmtfs/fmtfs/internal/fault"
 )
 
 const (

@@ -26,6 +26,7 @@ import (
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qtype"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/serial"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -146,7 +147,7 @@ func (f *File) recordColumn(ctx context.Context, found *enum.Domains) (decode.Co
 func (f *File) openCompanion(ctx context.Context, files *source.Files, path, holds string) (qfile.Unzipped, []byte, error) {
 	c, head, err := qfile.Open(ctx, files, path)
 	if errors.Is(err, fs.ErrNotExist) {
-		err = source.Fail(decode.ErrMissing, f.File.Path, "", "the file %q, which holds its %s, is missing", filepath.Base(path), holds)
+		err = fault.New(decode.ErrMissing, f.File.Path, "", "the file %q, which holds its %s, is missing", filepath.Base(path), holds)
 	}
 	return c, head, err
 }

@@ -6,9 +6,9 @@ import (
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/bound"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/enum"
-	"github.com/fmtfs/fmtfs/decode/kdb/internal/fault"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qtype"
-	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/format"
 )
 
 // enumColumn reads indexes into a domain, which may be a table.
@@ -22,7 +22,7 @@ func (f *File) enumColumn(ctx context.Context, found *enum.Domains) (decode.Colu
 	column, name := decode.Column{Kind: decode.Symbol, SourceType: "symbol"}, f.Header.Domain
 	d, err := found.Find(ctx, name, &f.Warnings)
 	switch {
-	case err != nil && (f.Rows > 0 || !fault.Lasting(err)):
+	case err != nil && (f.Rows > 0 || !fault.OfFile(err)):
 		return column, err
 	case err != nil:
 		column.Data = emptyColumn{}
@@ -55,8 +55,8 @@ func (c *enumColumn) Read(ctx context.Context, start int64, limit int, into *dec
 	return err
 }
 
-// ZoneAt implements [source.Indexed], to name the domain.
-func (c *enumColumn) ZoneAt(_ context.Context, row int64) (zone source.Zone, _ error) {
+// ZoneAt implements [format.Indexed], to name the domain.
+func (c *enumColumn) ZoneAt(_ context.Context, row int64) (zone format.Zone, _ error) {
 	if row >= c.Rows {
 		return zone, nil
 	}

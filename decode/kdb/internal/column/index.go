@@ -6,6 +6,7 @@ import (
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qtype"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -32,22 +33,22 @@ type flatReader interface {
 // indexedColumn is a column that has an attribute.
 type indexedColumn struct {
 	decode.Reader
-	index source.Index
+	index format.Index
 }
 
 // indexed lets a search use the column's attribute, and a check verify it. ordered says whether the order of its values is known.
 func (f *File) indexed(data decode.Reader, ordered bool) decode.Reader {
 	h, values := f.Header, f.vector
-	c := &indexedColumn{data, source.Index{File: f.File.Path, Data: data, Rows: f.Rows}}
+	c := &indexedColumn{data, format.Index{File: f.File.Path, Data: data, Rows: f.Rows}}
 	flat, isFlat := data.(flatReader)
 	switch grouped := h.Attribute == qtype.Grouped; {
 	case h.Attribute == qtype.Sorted && ordered:
 		c.index.Verify = func(ctx context.Context) error { return verifySorted(ctx, &c.index) }
 	case h.Attribute > qtype.Unique && isFlat && f.list == nil && !h.Version2 && h.Type != qtype.GUID:
-		c.index.Groups = func(ctx context.Context) (*source.Groups, error) { return readGroups(ctx, values, grouped, flat) }
+		c.index.Groups = func(ctx context.Context) (*format.Groups, error) { return readGroups(ctx, values, grouped, flat) }
 		c.index.Verify = func(ctx context.Context) error { return verifyGroups(ctx, values, h) }
 	case h.Attribute == qtype.Parted || h.Attribute == qtype.Sorted:
-		c.index.Groups = func(context.Context) (*source.Groups, error) { return nil, nil }
+		c.index.Groups = func(context.Context) (*format.Groups, error) { return nil, nil }
 		c.index.Verify = func(ctx context.Context) error { return verifyRuns(ctx, &c.index, h.Attribute) }
 	default:
 		return data
@@ -55,7 +56,7 @@ func (f *File) indexed(data decode.Reader, ordered bool) decode.Reader {
 	return c
 }
 
-func (c *indexedColumn) ZoneAt(ctx context.Context, row int64) (zone source.Zone, err error) {
+func (c *indexedColumn) ZoneAt(ctx context.Context, row int64) (zone format.Zone, err error) {
 	if row >= c.index.Rows {
 		return zone, nil
 	}
@@ -66,7 +67,7 @@ func (c *indexedColumn) ZoneAt(ctx context.Context, row int64) (zone source.Zone
 	return zone, err
 }
 
-func readGroups(ctx context.Context, column vector, grouped bool, data flatReader) (*source.Groups, error) {
+func readGroups(ctx context.Context, column vector, grouped bool, data flatReader) (*format.Groups, error) {
 	distinct, err := findDistinct(ctx, column)
 	if err != nil || distinct.Rows > maxGroups {
 		return nil, err
@@ -91,8 +92,8 @@ func findDistinct(ctx context.Context, column vector) (vector, error) {
 }
 
 // findRows returns the groups without their values.
-func findRows(ctx context.Context, column, distinct vector, grouped bool) (*source.Groups, error) {
-	groups, end := &source.Groups{Values: new(decode.Vector)}, column.Size
+func findRows(ctx context.Context, column, distinct vector, grouped bool) (*format.Groups, error) {
+	groups, end := &format.Groups{Values: new(decode.Vector)}, column.Size
 	if grouped {
 		rows, err := longsBefore(ctx, column.Unzipped, end, column.Rows)
 		if err != nil {

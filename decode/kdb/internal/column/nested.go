@@ -6,10 +6,10 @@ import (
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/internal/spelled"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/bound"
-	"github.com/fmtfs/fmtfs/decode/kdb/internal/fault"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qtype"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/serial"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -31,7 +31,7 @@ func (f *File) nestedColumn(ctx context.Context, files *source.Files) (column de
 	case c.typ.Width() == 0:
 		return column, f.Fail(decode.ErrUnsupported, 0, "the layout of a nested column of type %d is not known", f.Header.Type)
 	}
-	if c.elements, _, err = f.openCompanion(ctx, files, f.ItemsFile, "items"); fault.Lasting(err) && c.elementsArePlain(ctx, files, f.ItemsFile) {
+	if c.elements, _, err = f.openCompanion(ctx, files, f.ItemsFile, "items"); fault.OfFile(err) && c.elementsArePlain(ctx, files, f.ItemsFile) {
 		err = nil
 	}
 	column.Data = c

@@ -12,6 +12,7 @@ import (
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qtype"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -56,7 +57,7 @@ func (c cell) compare(other cell) int {
 }
 
 // eachChange visits every row whose value is not that of the row before.
-func eachChange(ctx context.Context, index *source.Index, visit func(row int64, before, now cell) error) error {
+func eachChange(ctx context.Context, index *format.Index, visit func(row int64, before, now cell) error) error {
 	var v decode.Vector
 	var before cell
 	for first := int64(0); first < index.Rows; first += int64(v.Len) {
@@ -79,7 +80,7 @@ func eachChange(ctx context.Context, index *source.Index, visit func(row int64, 
 	return nil
 }
 
-func verifySorted(ctx context.Context, index *source.Index) error {
+func verifySorted(ctx context.Context, index *format.Index) error {
 	return eachChange(ctx, index, func(row int64, before, now cell) error {
 		if before.compare(now) > 0 {
 			return broken(index.File, qtype.Sorted, row, "this value is less than the one before")
@@ -89,7 +90,7 @@ func verifySorted(ctx context.Context, index *source.Index) error {
 }
 
 // verifyRuns is for a column of which no more is known than that equal values lie together.
-func verifyRuns(ctx context.Context, index *source.Index, attribute qtype.Attribute) error {
+func verifyRuns(ctx context.Context, index *format.Index, attribute qtype.Attribute) error {
 	type key struct {
 		present int
 		whole   int64

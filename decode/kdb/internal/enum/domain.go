@@ -16,7 +16,7 @@ import (
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
-	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/internal/fault"
 )
 
 // A domain is held whole in memory. A compressed one has the lower limit of one value.
@@ -65,7 +65,7 @@ func (d *Domain) checkLimit(size int64) error {
 		limit = decode.MaxValueBytes
 	}
 	if size > limit {
-		return source.Fail(decode.ErrLimit, d.File.Path, "", "its symbols or keys take %d bytes or more, over the limit of %d", size, limit)
+		return fault.New(decode.ErrLimit, d.File.Path, "", "its symbols or keys take %d bytes or more, over the limit of %d", size, limit)
 	}
 	return nil
 }
@@ -126,7 +126,7 @@ func (d *Domain) load(ctx context.Context, memory *cache.Cache) (*Values, error)
 			}
 		})
 		if err == nil && int64(len(s.Ends)) != c.Count {
-			err = source.Changed(d.File.Path)
+			err = fault.Changed(d.File.Path)
 		}
 		if c.Count == 0 {
 			s.Ends = append(s.Ends, 0) // null rows have index 0

@@ -8,7 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/decode/kdb/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -93,7 +93,7 @@ func (s *Domains) Widest(ctx context.Context) (widest Size, err error) {
 
 // ReportOutside says that some index was past the end of a domain.
 func (s *Domains) ReportOutside(d *Domain, values *Values) {
-	s.report(fault.WithCure(source.Fail(decode.ErrDamaged, s.User, "", "some indexes are past the end of the domain %s (%d values) and are shown as null",
+	s.report(fault.WithCure(fault.New(decode.ErrDamaged, s.User, "", "some indexes are past the end of the domain %s (%d values) and are shown as null",
 		d.File.Path, values.Count), "that file may be older than the column: copy it again"))
 }
 

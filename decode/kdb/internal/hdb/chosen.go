@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -18,7 +19,7 @@ type lostPartition struct {
 }
 
 // choices lets a table be opened in only some partitions: its entries, and after those any that are lost.
-func (db *database) choices(name string, entries []tableEntry) source.Partitions {
+func (db *database) choices(name string, entries []tableEntry) format.Partitions {
 	values := &decode.Vector{Kind: db.by.column().Kind}
 	for _, e := range entries {
 		values.AppendInt(values.Kind, e.value)
@@ -27,7 +28,7 @@ func (db *database) choices(name string, entries []tableEntry) source.Partitions
 	for _, p := range lost {
 		values.AppendInt(values.Kind, p.value)
 	}
-	return source.Partitions{Values: values, Open: func(ctx context.Context, files *source.Files, chosen []int32) (*decode.Table, error) {
+	return format.Partitions{Values: values, Open: func(ctx context.Context, files *source.Files, chosen []int32) (*decode.Table, error) {
 		if db.lostSegment != nil {
 			return nil, db.lostSegment
 		}

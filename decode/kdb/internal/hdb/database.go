@@ -21,7 +21,10 @@ import (
 	"sync"
 
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/decode/kdb/internal/fault"
+	"github.com/fmtfs/fmtfs/decode/kdb/internal/warn"
+	"github.com/fmtfs/fmtfs/internal/disk"
+	"github.com/fmtfs/fmtfs/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -47,7 +50,7 @@ type database struct {
 }
 
 // OpenDatabase lists the partitioned tables of a root.
-func OpenDatabase(ctx context.Context, files *source.Files, root string) (*source.Source, error) {
+func OpenDatabase(ctx context.Context, files *source.Files, root string) (*format.Source, error) {
 	db := &database{root: root}
 	if hasParTxt(files, root) {
 		if err := db.listSegments(files); err != nil {
@@ -64,14 +67,14 @@ func OpenDatabase(ctx context.Context, files *source.Files, root string) (*sourc
 	if fault.Interrupted(db.broken) || len(tables) == 0 && db.broken != nil {
 		return nil, db.broken
 	}
-	opened := &source.Source{Format: "kdb-partitioned", Details: db.details(len(db.partitions)), Warnings: db.warnings}
+	opened := &format.Source{Format: "kdb-partitioned", Details: db.details(len(db.partitions)), Warnings: db.warnings}
 	for _, name := range slices.Sorted(maps.Keys(tables)) {
-		opened.Members = append(opened.Members, source.Member{Name: name, Open: func(ctx context.Context, files *source.Files) (*decode.Table, error) {
+		opened.Members = append(opened.Members, format.Member{Name: name, Open: func(ctx context.Context, files *source.Files) (*decode.Table, error) {
 			if db.broken != nil {
 				return nil, db.broken
 			}
 			return openPartitioned(ctx, files, db, name, tables[name])
-		}, Partitions: sync.OnceValue(func() source.Partitions { return db.choices(name, tables[name]) })})
+		}, Partitions: sync.OnceValue(func() format.Partitions { return db.choices(name, tables[name]) })})
 	}
 	return opened, nil
 }
@@ -106,13 +109,13 @@ func (db *database) listSegments(files *source.Files) error {
 		if obstacle == "" {
 			info, err := files.Stat(dir)
 			if err == nil && seen[info.Real] {
-				db.warnings = fault.AppendNew(db.warnings, fmt.Sprintf("line %d of par.txt repeats the segment %q, which is read once", line.number, line.text))
+				db.warnings = warn.AppendNew(db.warnings, fmt.Sprintf("line %d of par.txt repeats the segment %q, which is read once", line.number, line.text))
 				continue
 			}
 			before := len(db.partitions)
 			if err = cmp.Or(err, db.listPartitions(files, dir)); err == nil {
 				if len(db.partitions) == before {
-					db.warnings = fault.AppendNew(db.warnings, fmt.Sprintf("the segment %q holds no partitions; is its disk mounted?", line.text))
+					db.warnings = warn.AppendNew(db.warnings, fmt.Sprintf("the segment %q holds no partitions; is its disk mounted?", line.text))
 				}
 				seen[info.Real], db.segments = true, append(db.segments, dir)
 				continue
@@ -121,7 +124,7 @@ func (db *database) listSegments(files *source.Files) error {
 				kind = err
 			}
 		}
-		db.lostSegment = cmp.Or[error](db.lostSegment, fault.WithCure(source.Fail(kind, path, fmt.Sprint("line ", line.number),
+		db.lostSegment = cmp.Or[error](db.lostSegment, fault.WithCure(fault.New(kind, path, fmt.Sprint("line ", line.number),
 			"the segment %q cannot be reached: %s", line.text, obstacle), "make that line name the segment's directory on this machine"))
 		db.broken = cmp.Or(db.broken, db.lostSegment)
 	}
@@ -139,10 +142,10 @@ func (db *database) noteLocalPartitions(files *source.Files, noSegments bool) er
 	}
 	names, err := files.List(db.root, isPartitionName)
 	names = slices.DeleteFunc(slices.Clone(names), func(name string) bool {
-		return slices.ContainsFunc(db.segments, func(segment string) bool { return source.Within(segment, filepath.Join(db.root, name)) })
+		return slices.ContainsFunc(db.segments, func(segment string) bool { return disk.Within(segment, filepath.Join(db.root, name)) })
 	})
 	if len(names) > 0 {
-		db.warnings = append(db.warnings, "beside par.txt but in none of its segments, and left out: "+fault.Quote(names))
+		db.warnings = append(db.warnings, "beside par.txt but in none of its segments, and left out: "+warn.Quote(names))
 	}
 	return err
 }
@@ -171,7 +174,7 @@ func (db *database) listPartitions(files *source.Files, dir string) error {
 
 func (db *database) unreachable(p partitionDir, err error) {
 	if errors.Is(err, fs.ErrNotExist) {
-		err = source.Fail(decode.ErrMissing, p.dir, "", "the partition cannot be reached: %s", causeOf(err))
+		err = fault.New(decode.ErrMissing, p.dir, "", "the partition cannot be reached: %s", causeOf(err))
 	}
 	db.broken, db.lost = cmp.Or(db.broken, err), append(db.lost, lostPartition{p, err})
 }
@@ -197,7 +200,7 @@ func (db *database) choosePartitionType() {
 		db.by = byYear
 	}
 	if len(others) > 0 {
-		db.warnings = append(db.warnings, fmt.Sprintf("not partitions by %s, and left out: %s", db.by.column().Name, fault.Quote(others)))
+		db.warnings = append(db.warnings, fmt.Sprintf("not partitions by %s, and left out: %s", db.by.column().Name, warn.Quote(others)))
 	}
 	slices.SortStableFunc(db.partitions, func(a, b partitionDir) int { return cmp.Compare(a.value, b.value) })
 }
@@ -224,7 +227,7 @@ func (db *database) listTables(ctx context.Context, files *source.Files) (map[st
 			db.unreachable(p, err)
 		}
 		if err == nil && len(names) == 0 && p.value == db.partitions[len(db.partitions)-1].value {
-			db.warnings = fault.AppendNew(db.warnings, fmt.Sprintf("%q holds no table yet, and is left out", p.dir))
+			db.warnings = warn.AppendNew(db.warnings, fmt.Sprintf("%q holds no table yet, and is left out", p.dir))
 		}
 		for _, name := range names {
 			entries[name] = append(entries[name], tableEntry{partitionDir: &db.partitions[i], name: name})

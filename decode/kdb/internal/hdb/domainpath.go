@@ -11,8 +11,8 @@ import (
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/enum"
-	"github.com/fmtfs/fmtfs/decode/kdb/internal/fault"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -78,7 +78,7 @@ func (at *DomainPath) candidates(files *source.Files) (dirs []string, usual int)
 // find returns the domain that the file user names, and any doubts about it.
 func (at *DomainPath) find(ctx context.Context, files *source.Files, name, user string) (d *enum.Domain, warnings []string, err error) {
 	if !isFileName(name) || strings.Contains(name, `\`) {
-		return nil, nil, source.Fail(decode.ErrDamaged, user, "", "the name of its domain, %q, is not a file name", name)
+		return nil, nil, fault.New(decode.ErrDamaged, user, "", "the name of its domain, %q, is not a file name", name)
 	}
 	symDir := files.Options.SymDir
 	if symDir != "" {
@@ -134,7 +134,7 @@ func (at *DomainPath) missing(name, user, symDir string) error {
 	if symDir != "" {
 		dir, where = symDir, ""
 	}
-	return fault.WithCure(source.Fail(errNoDomain, user, "", "its domain file %q is missing: it is not at %q%s", name, filepath.Join(dir, name), where),
+	return fault.WithCure(fault.New(errNoDomain, user, "", "its domain file %q is missing: it is not at %q%s", name, filepath.Join(dir, name), where),
 		"restore that file, or name its directory with --sym-dir")
 }
 
@@ -175,5 +175,5 @@ func openDomain(ctx context.Context, files *source.Files, dir, name string, anyC
 	case qfile.IsColumnHead(head, c.Size):
 		return nil, nil
 	}
-	return nil, source.Fail(errNotKDB, path, "", "is not a domain file: it starts %q, not with a symbol list", head[:min(len(head), 8)])
+	return nil, fault.New(errNotKDB, path, "", "is not a domain file: it starts %q, not with a symbol list", head[:min(len(head), 8)])
 }

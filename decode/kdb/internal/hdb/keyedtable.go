@@ -9,9 +9,10 @@ import (
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/column"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/enum"
-	"github.com/fmtfs/fmtfs/decode/kdb/internal/fault"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qtype"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/serial"
+	"github.com/fmtfs/fmtfs/decode/kdb/internal/warn"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -42,9 +43,9 @@ func (at *DomainPath) openKey(ctx context.Context, files *source.Files, table *e
 	case p.Header(0).Type != qtype.Dict || p.Header(0).Type != qtype.Table || p.Header(0).Count != 1:
 		return p.Err()
 	case slices.Contains(chain[:len(chain)-1], path):
-		return source.Fail(decode.ErrDamaged, path, "", "its key is a foreign key in a cycle, and so has no values: %s", fault.Quote(chain))
+		return fault.New(decode.ErrDamaged, path, "", "its key is a foreign key in a cycle, and so has no values: %s", warn.Quote(chain))
 	case len(chain) > maxKeyChain:
-		return source.Fail(decode.ErrLimit, chain[0], "", "its key leads through more tables than the limit of %d", maxKeyChain)
+		return fault.New(decode.ErrLimit, chain[0], "", "its key leads through more tables than the limit of %d", maxKeyChain)
 	}
 	o, err := serial.IndexObject(ctx, files.Cache, table.Unzipped)
 	if err != nil || o.Keys != 1 {

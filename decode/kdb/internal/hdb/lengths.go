@@ -7,7 +7,7 @@ import (
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/column"
-	"github.com/fmtfs/fmtfs/decode/kdb/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -43,7 +43,7 @@ func (l *lengths) rows(files *source.Files, dir string, now time.Time) (rows int
 	}
 	cause := l.difference()
 	if now.Sub(l.changed).Abs() >= writeInProgress {
-		return rows, nil, fault.WithCure(source.Fail(decode.ErrDamaged, dir, "", "%s", cause),
+		return rows, nil, fault.WithCure(fault.New(decode.ErrDamaged, dir, "", "%s", cause),
 			"the views of single columns in that directory still read; restore or rewrite the table to line them up")
 	}
 	files.ExpireAt(l.changed.Add(writeInProgress))

@@ -8,7 +8,8 @@ import (
 	"unicode/utf8"
 
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/decode/kdb/internal/fault"
+	"github.com/fmtfs/fmtfs/decode/kdb/internal/warn"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -49,9 +50,9 @@ func matchFiles(dir string, columns, entries []string) fileNames {
 		if absent && len(present[key]) > 0 && len(names)+len(present[key]) > 2 {
 			// Where two files became one, it has the name of the first to be copied and the bytes of the last.
 			for _, name := range names {
-				n.confused[name] = source.Fail(decode.ErrMissing, dir, "",
+				n.confused[name] = fault.New(decode.ErrMissing, dir, "",
 					"the columns %s and the files %s differ only in letter case and cannot be paired, as after a copy through a system that ignores it",
-					fault.Quote(names), fault.Quote(present[key]))
+					warn.Quote(names), warn.Quote(present[key]))
 			}
 		}
 		for _, suffix := range [...]string{"", "#", "##"} {

@@ -12,10 +12,10 @@ import (
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/column"
-	"github.com/fmtfs/fmtfs/decode/kdb/internal/fault"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qtype"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/serial"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -78,7 +78,7 @@ func listPartition(ctx context.Context, files *source.Files, path string, orders
 	var names []string
 	switch info, err := files.Stat(path); {
 	case errors.Is(err, fs.ErrNotExist):
-		p.Dir, p.err = path, source.Fail(decode.ErrMissing, path, "", "the table cannot be reached: %s", causeOf(err))
+		p.Dir, p.err = path, fault.New(decode.ErrMissing, path, "", "the table cannot be reached: %s", causeOf(err))
 	case err != nil:
 		p.Dir, p.err = path, err
 	case info.Mode.IsDir():
@@ -123,7 +123,7 @@ func (t *partitionedTable) singleFile(ctx context.Context, p *partition) (qfile.
 	}
 	o, err := serial.IndexObject(ctx, p.files.Cache, c)
 	if err == nil && len(o.Columns) != len(p.order.names) {
-		err = source.Changed(p.file)
+		err = fault.Changed(p.file)
 	}
 	return c, o, err
 }
@@ -152,7 +152,7 @@ func (t *partitionedTable) partitionRows(ctx context.Context, i int) (rows int64
 		if err == nil {
 			all.add(f)
 			blockBytes += f.BlockBytes()
-		} else if unreadable = err; !fault.Lasting(err) {
+		} else if unreadable = err; !fault.OfFile(err) {
 			return 0, nil, err
 		}
 	}

@@ -12,7 +12,8 @@ import (
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/column"
-	"github.com/fmtfs/fmtfs/decode/kdb/internal/fault"
+	"github.com/fmtfs/fmtfs/decode/kdb/internal/warn"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -60,7 +61,7 @@ func openPartitioned(ctx context.Context, files *source.Files, db *database, nam
 		return nil, err
 	}
 	table := &decode.Table{
-		Name: name, Format: "kdb-partitioned", Warnings: fault.AppendNew(slices.Clone(db.warnings), leftOut...),
+		Name: name, Format: "kdb-partitioned", Warnings: warn.AppendNew(slices.Clone(db.warnings), leftOut...),
 		Rows: decode.UnknownRows, Count: t.count, Survey: t.survey,
 	}
 	t.partitions = slices.DeleteFunc(t.partitions, func(p partition) bool { return p.guide && p.err != nil })
@@ -70,13 +71,13 @@ func openPartitioned(ctx context.Context, files *source.Files, db *database, nam
 			return nil, p.err
 		}
 		if !p.guide {
-			table.Warnings, p.warnings = fault.AppendNew(table.Warnings, p.locate(p.warnings)...), nil
+			table.Warnings, p.warnings = warn.AppendNew(table.Warnings, p.locate(p.warnings)...), nil
 		}
 	}
 	t.columns = []decode.Column{db.by.column()}
 	t.columns[0].Details.AddBool("partition", true)
-	if table.Warnings = fault.AppendNew(table.Warnings, t.uniteColumns()...); len(t.columns) > decode.MaxColumns {
-		return nil, source.Fail(decode.ErrLimit, db.root, "", "the table %q has more columns than the limit of %d", name, decode.MaxColumns)
+	if table.Warnings = warn.AppendNew(table.Warnings, t.uniteColumns()...); len(t.columns) > decode.MaxColumns {
+		return nil, fault.New(decode.ErrLimit, db.root, "", "the table %q has more columns than the limit of %d", name, decode.MaxColumns)
 	}
 	guides := t.takeGuides()
 	for i := range t.columns {
@@ -140,7 +141,7 @@ func (t *partitionedTable) uniteColumns() (warnings []string) {
 				first[fold(name)] = name
 			} else if known != name && !distinct[fold(name)] {
 				names[i] = known
-				warnings = fault.AppendNew(warnings, fmt.Sprintf("the column %q of some partitions is taken for %q, as they differ only in letter case", name, known))
+				warnings = warn.AppendNew(warnings, fmt.Sprintf("the column %q of some partitions is taken for %q, as they differ only in letter case", name, known))
 			}
 		}
 		for position, place := range union.Add(names) {
@@ -178,7 +179,7 @@ func (t *partitionedTable) describe(ctx context.Context, index int, partitions [
 		}
 		// An empty partition's column is never read, so its faults do no harm.
 		if err != nil && (f == nil || f.Rows > 0) {
-			*col = fault.Attach(p.files, *col, err)
+			*col = warn.Attach(p.files, *col, err)
 			return nil
 		}
 		tried++
@@ -240,12 +241,12 @@ func (t *partitionedTable) survey(ctx context.Context) (survey decode.Survey, er
 	}
 	differs, lacking := make([]bool, len(t.columns)), make([]bool, len(t.columns))
 	note := func(format string, args ...any) {
-		survey.Warnings = fault.AppendNew(survey.Warnings, fmt.Sprintf(format, args...))
+		survey.Warnings = warn.AppendNew(survey.Warnings, fmt.Sprintf(format, args...))
 	}
 	for i := range t.partitions {
 		p := &t.partitions[i]
 		rows, warnings, err := t.partitionRows(ctx, i)
-		if err != nil && !fault.Lasting(err) {
+		if err != nil && !fault.OfFile(err) {
 			return survey, err
 		} else if err != nil {
 			note("%v", err)
@@ -275,7 +276,7 @@ func (t *partitionedTable) survey(ctx context.Context) (survey decode.Survey, er
 				note("%s", typeDiffers(col, stored, p))
 			}
 		}
-		survey.Warnings = fault.AppendNew(survey.Warnings, p.locate(warnings)...)
+		survey.Warnings = warn.AppendNew(survey.Warnings, p.locate(warnings)...)
 	}
 	return survey, nil
 }

@@ -7,7 +7,8 @@ import (
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/bound"
-	"github.com/fmtfs/fmtfs/decode/kdb/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -52,19 +53,19 @@ func (c *partitionedColumn) Read(ctx context.Context, start int64, limit int, in
 	return nil
 }
 
-// ZoneAt implements [source.Indexed]: each partition is a zone.
-func (c *partitionedColumn) ZoneAt(ctx context.Context, row int64) (source.Zone, error) {
+// ZoneAt implements [format.Indexed]: each partition is a zone.
+func (c *partitionedColumn) ZoneAt(ctx context.Context, row int64) (format.Zone, error) {
 	i, first, end, err := c.table.find(ctx, row)
 	if err != nil || i == len(c.table.partitions) {
-		return source.Zone{}, err
+		return format.Zone{}, err
 	}
-	zone := source.Zone{Span: source.Span{Start: first, End: end}, Constant: c.table.partitions[i].position(c.index) == absent}
+	zone := format.Zone{Span: source.Span{Start: first, End: end}, Constant: c.table.partitions[i].position(c.index) == absent}
 	if zone.Constant {
 		return zone, nil
 	}
 	// A column that cannot be opened has no index, and fails when it is read.
 	reader, _ := c.reader(ctx, i)
-	if indexed, ok := reader.(source.Indexed); ok {
+	if indexed, ok := reader.(format.Indexed); ok {
 		stored, err := indexed.ZoneAt(ctx, 0)
 		if zone.Domain = stored.Domain; stored.Index != nil {
 			zone.Index = new(*stored.Index)
@@ -106,7 +107,7 @@ func (c *partitionedColumn) Extent(ctx context.Context) (decode.Extent, error) {
 	}
 	for i, extent := range extents {
 		// A read fails on reaching a partition that is beyond repair, so that partition adds nothing.
-		if err := failures[i]; err != nil && !fault.Lasting(err) {
+		if err := failures[i]; err != nil && !fault.OfFile(err) {
 			return total, err
 		}
 		total = bound.Add(total, extent)
@@ -141,7 +142,7 @@ func (t *partitionedTable) rowsAtMost(ctx context.Context, p *partition) (int64,
 	for position := range p.order.names {
 		if f, err := t.openFile(ctx, p, position); err == nil {
 			return f.Rows, nil
-		} else if !fault.Lasting(err) {
+		} else if !fault.OfFile(err) {
 			return 0, err
 		}
 	}

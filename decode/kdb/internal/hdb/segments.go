@@ -9,6 +9,7 @@ import (
 	"golang.org/x/text/transform"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -52,7 +53,7 @@ func readSegments(files *source.Files, path string) ([]segmentLine, error) {
 		return nil, err
 	}
 	if file.Size > maxParTxtBytes {
-		return nil, source.Fail(decode.ErrLimit, file.Path, "", "%d bytes are over the limit of %d", file.Size, maxParTxtBytes)
+		return nil, fault.New(decode.ErrLimit, file.Path, "", "%d bytes are over the limit of %d", file.Size, maxParTxtBytes)
 	}
 	data := make([]byte, file.Size)
 	if err := file.ReadAt(data, 0); err != nil {

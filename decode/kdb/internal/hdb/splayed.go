@@ -11,9 +11,10 @@ import (
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/column"
-	"github.com/fmtfs/fmtfs/decode/kdb/internal/fault"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/serial"
+	"github.com/fmtfs/fmtfs/decode/kdb/internal/warn"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -58,7 +59,7 @@ func listSplay(ctx context.Context, files *source.Files, dir string, filesOf fun
 		}
 	}
 	if strays := slices.DeleteFunc(slices.Clone(entries), func(name string) bool { return own[name] }); len(strays) > 0 {
-		s.warnings = append(s.warnings, "not columns of the table, and left out: "+fault.Quote(strays))
+		s.warnings = append(s.warnings, "not columns of the table, and left out: "+warn.Quote(strays))
 	}
 	return s, nil
 }
@@ -102,7 +103,7 @@ func guessColumns(ctx context.Context, files *source.Files, dir string, entries 
 		}
 	}
 	if len(columns) > decode.MaxColumns {
-		return nil, source.Fail(decode.ErrLimit, dir, "", "%d columns are over the limit of %d", len(columns), decode.MaxColumns)
+		return nil, fault.New(decode.ErrLimit, dir, "", "%d columns are over the limit of %d", len(columns), decode.MaxColumns)
 	}
 	return columns, nil
 }
@@ -113,14 +114,14 @@ func (s *splay) openFile(ctx context.Context, files *source.Files, i int) (*colu
 	}
 	name := s.columns[i]
 	if !isFileName(name) {
-		return nil, source.Fail(decode.ErrDamaged, filepath.Join(s.Dir, dotD), "", "the column name %q is not a file name", name)
+		return nil, fault.New(decode.ErrDamaged, filepath.Join(s.Dir, dotD), "", "the column name %q is not a file name", name)
 	}
 	if err := s.confused[name]; err != nil {
 		return nil, err
 	}
 	c, head, err := qfile.Open(ctx, files, filepath.Join(s.Dir, s.of(name)))
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, source.Fail(decode.ErrMissing, s.Dir, "", "the column %q is listed in .d, but its file is missing", name)
+		return nil, fault.New(decode.ErrMissing, s.Dir, "", "the column %q is listed in .d, but its file is missing", name)
 	} else if err != nil {
 		return nil, err
 	}
@@ -150,11 +151,11 @@ func OpenSplayed(ctx context.Context, files *source.Files, dir string) (*decode.
 		case fault.Interrupted(err):
 			return nil, err
 		case err != nil:
-			col = fault.Attach(files, col, err)
+			col = warn.Attach(files, col, err)
 		default:
 			all.add(f)
 			blockBytes += f.BlockBytes()
-			table.Warnings = fault.AppendNew(table.Warnings, f.Warnings...)
+			table.Warnings = warn.AppendNew(table.Warnings, f.Warnings...)
 		}
 		col.Name = name
 		table.Columns = append(table.Columns, col)

@@ -9,9 +9,10 @@ import (
 	"time"
 
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/decode/kdb/internal/fault"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
-	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/decode/kdb/internal/warn"
+	"github.com/fmtfs/fmtfs/internal/disk"
+	"github.com/fmtfs/fmtfs/internal/fault"
 )
 
 // writeDown is how long a partition's writer may pause, as q does to sort or enumerate the next column.
@@ -35,7 +36,7 @@ type writeTimes struct {
 	copied period
 }
 
-func (w *writeTimes) add(info source.Info, err error) {
+func (w *writeTimes) add(info disk.Info, err error) {
 	if err == nil {
 		w.include(info.ModTime())
 		w.copied.include(info.ChangeTime())
@@ -61,7 +62,7 @@ func (t *partitionedTable) dropUnfinished(ctx context.Context) (warnings []strin
 		case cause == "":
 			kept = append(kept, p)
 		default:
-			warnings = fault.AppendNew(warnings, fmt.Sprintf("%q is left out until it is complete, as it seems to be still being written: %s", p.path(), cause))
+			warnings = warn.AppendNew(warnings, fmt.Sprintf("%q is left out until it is complete, as it seems to be still being written: %s", p.path(), cause))
 		}
 	}
 	if len(kept) == 0 {
@@ -182,7 +183,7 @@ func (t *partitionedTable) firstFault(ctx context.Context, i int) error {
 	if grown := all.longest.File.ModTime(); err == nil && grown.After(list.ModTime()) && !grown.Before(all.shortest.File.ModTime()) {
 		return nil
 	}
-	return source.Fail(decode.ErrDamaged, p.Dir, "", "%s", all.difference())
+	return fault.New(decode.ErrDamaged, p.Dir, "", "%s", all.difference())
 }
 
 // lacksColumnOf compares the partition's columns with those that it should come to have.
@@ -190,12 +191,12 @@ func (p *partition) lacksColumnOf(model []string) error {
 	if p.unlisted {
 		present := spellingsOf(p.columns)
 		if i := slices.IndexFunc(model, func(name string) bool { return present[fold(name)] == nil }); i >= 0 {
-			return source.Fail(decode.ErrMissing, p.Dir, "", "it has no .d, and no column %q", model[i])
+			return fault.New(decode.ErrMissing, p.Dir, "", "it has no .d, and no column %q", model[i])
 		}
 	} else if n := len(p.columns); n < len(model) && slices.Equal(p.columns, model[:n]) && isFileName(model[n]) {
 		// A .d need not count its names, so one that is cut between two of them looks whole.
 		if _, err := p.files.Stat(filepath.Join(p.Dir, model[n])); err == nil {
-			return source.Fail(decode.ErrDamaged, p.Dir, "", "its .d stops before the column %q", model[n])
+			return fault.New(decode.ErrDamaged, p.Dir, "", "its .d stops before the column %q", model[n])
 		}
 	}
 	return nil

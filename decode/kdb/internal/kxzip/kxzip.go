@@ -15,6 +15,7 @@ import (
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -59,7 +60,7 @@ type entry struct {
 // Open reads the trailer of a file for whose head [Wraps] is true.
 func Open(host *source.Host, file *source.File, head []byte) (*Container, error) {
 	if bytes.HasPrefix(head, []byte(encryptedMagic)) {
-		err := source.Fail(decode.ErrEncrypted, file.Path, "", "is encrypted (it starts with %q), which fmtfs cannot read", encryptedMagic)
+		err := fault.New(decode.ErrEncrypted, file.Path, "", "is encrypted (it starts with %q), which fmtfs cannot read", encryptedMagic)
 		err.Cure = "save an unencrypted copy from q"
 		return nil, err
 	}
@@ -100,7 +101,7 @@ func (c *Container) checkSizes() error {
 	case blockSize < minBlockSize || blockSize > maxBlockSize || blockSize&(blockSize-1) != 0:
 		return c.File.Damaged(c.trailer+24, "the block size is %d, not a power of two from %d to %d", blockSize, minBlockSize, maxBlockSize)
 	case c.count > maxBlocks:
-		return source.Fail(decode.ErrLimit, c.File.Path, "", "%d compressed blocks are over the limit of %d", c.count, maxBlocks)
+		return fault.New(decode.ErrLimit, c.File.Path, "", "%d compressed blocks are over the limit of %d", c.count, maxBlocks)
 	// A size that fills its blocks exactly may be followed by one that yields nothing.
 	case size < 0 || size > c.count*blockSize || size < (c.count-1)*blockSize:
 		return c.File.Damaged(c.trailer+8, "%d blocks of %d bytes cannot hold the stated %d bytes", c.count, blockSize, size)
@@ -109,7 +110,7 @@ func (c *Container) checkSizes() error {
 }
 
 func incomplete(file *source.File, format string, args ...any) error {
-	err := source.Fail(decode.ErrDamaged, file.Path, "", "is an incomplete compressed file, half-written or cut short: "+format, args...)
+	err := fault.New(decode.ErrDamaged, file.Path, "", "is an incomplete compressed file, half-written or cut short: "+format, args...)
 	err.Cure = "wait for its writer to finish, or restore it from a copy"
 	return err
 }
@@ -190,7 +191,7 @@ func borrow(n int) *[]byte {
 // inflate fills out with block i, or with its start if out is shorter.
 func (c *Container) inflate(i int64, e entry, out []byte) error {
 	fail := func(kind error, format string, args ...any) error {
-		return source.Fail(kind, c.File.Path, fmt.Sprintf("block %d at offset %d", i, e.offset), format, args...)
+		return fault.New(kind, c.File.Path, fmt.Sprintf("block %d at offset %d", i, e.offset), format, args...)
 	}
 	length, storedLength := c.blockLength(i), int(e.length)
 	switch {

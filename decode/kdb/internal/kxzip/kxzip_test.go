@@ -15,6 +15,7 @@ import (
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/disk"
 	"github.com/fmtfs/fmtfs/internal/fixture/kdbtest"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
@@ -24,7 +25,7 @@ var algorithms = []kdbtest.Algorithm{kdbtest.IPC, kdbtest.Gzip, kdbtest.Snappy, 
 // unwrap returns a file's first n bytes by Prefix, and all of them block by block.
 func unwrap(t *testing.T, file []byte, n int64) (prefix, whole []byte, err error) {
 	path := filepath.Join(t.TempDir(), "file")
-	host := &source.Host{Cache: cache.New(1 << 20)}
+	host := &source.Host{Disk: disk.New(disk.DefaultInFlight), Cache: cache.New(1 << 20)}
 	defer host.Close()
 	if err := os.WriteFile(path, file, 0o600); err != nil {
 		t.Fatal(err)

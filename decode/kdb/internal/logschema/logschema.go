@@ -13,6 +13,9 @@ import (
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/hdb"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qschema"
+	"github.com/fmtfs/fmtfs/internal/disk"
+	"github.com/fmtfs/fmtfs/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -24,7 +27,7 @@ func Check(path string) error {
 	if err != nil || info.IsDir() {
 		return err
 	}
-	host := new(source.Host)
+	host := &source.Host{Disk: disk.New(1)}
 	defer host.Close()
 	tables, err := readScript(host.NewFiles(), path)
 	for _, table := range tables {
@@ -53,9 +56,9 @@ func Find(ctx context.Context, files *source.Files, name string) (*Table, error)
 	case err != nil:
 		return nil, err
 	case !set:
-		return nil, source.Fail(decode.ErrMissing, path, "", "does not define the table %q", name)
+		return nil, fault.New(decode.ErrMissing, path, "", "does not define the table %q", name)
 	case table.Columns == nil:
-		return nil, source.Fail(decode.ErrUnsupported, path, fmt.Sprint("line ", table.Line), "sets or may change %q in a way that only q can work out", name)
+		return nil, fault.New(decode.ErrUnsupported, path, fmt.Sprint("line ", table.Line), "sets or may change %q in a way that only q can work out", name)
 	default:
 		return &Table{origin: fmt.Sprintf("line %d of %s", table.Line, path), columns: table.Columns}, nil
 	}
@@ -67,7 +70,7 @@ func readScript(files *source.Files, path string) (map[string]qschema.Table, err
 		return nil, err
 	}
 	if file.Size > maxScriptBytes {
-		return nil, source.Fail(decode.ErrLimit, path, "", "is over the limit of %d bytes for a q script", maxScriptBytes)
+		return nil, fault.New(decode.ErrLimit, path, "", "is over the limit of %d bytes for a q script", maxScriptBytes)
 	}
 	script := make([]byte, file.Size)
 	if err := file.ReadAt(script, 0); err != nil {
@@ -75,7 +78,7 @@ func readScript(files *source.Files, path string) (map[string]qschema.Table, err
 	}
 	tables, err := qschema.Parse(script)
 	if err != nil {
-		return nil, source.Fail(decode.ErrDamaged, path, "", "cannot be read as a q script: %v", err)
+		return nil, fault.New(decode.ErrDamaged, path, "", "cannot be read as a q script: %v", err)
 	}
 	return tables, nil
 }
@@ -97,9 +100,9 @@ func findInDatabase(ctx context.Context, files *source.Files, root, name string)
 	if err != nil {
 		return nil, err
 	}
-	i := slices.IndexFunc(db.Members, func(m source.Member) bool { return m.Name == name })
+	i := slices.IndexFunc(db.Members, func(m format.Member) bool { return m.Name == name })
 	if i < 0 {
-		return nil, source.Fail(decode.ErrMissing, root, "", "has no splayed or partitioned table %q", name)
+		return nil, fault.New(decode.ErrMissing, root, "", "has no splayed or partitioned table %q", name)
 	}
 	table, err := db.Members[i].Partitions().Open(ctx, files, nil)
 	if err != nil {

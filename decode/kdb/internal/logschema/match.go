@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/fmtfs/fmtfs/decode/kdb/internal/fault"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qschema"
+	"github.com/fmtfs/fmtfs/decode/kdb/internal/warn"
 )
 
 // Table is the columns that a script or database gives a table.
@@ -28,7 +28,7 @@ func (t *Table) Name(types []string) (names []string, doubt string) {
 		for _, c := range t.columns {
 			want = append(want, c.Name+" "+c.Type)
 		}
-		return nil, fmt.Sprintf("the columns stay unnamed, as their types %q do not fit %s, which has %s", types, t.origin, fault.Quote(want))
+		return nil, fmt.Sprintf("the columns stay unnamed, as their types %q do not fit %s, which has %s", types, t.origin, warn.Quote(want))
 	}
 	var unsure []string
 	for i := range types {
@@ -40,7 +40,7 @@ func (t *Table) Name(types []string) (names []string, doubt string) {
 	}
 	if unsure != nil {
 		doubt = fmt.Sprintf("c%d to c%d stay unnamed: they are %s, but %s stores %q first and the types do not show where the log has it; give the q file instead",
-			first+1, last+1, fault.Quote(unsure), t.origin, t.columns[0].Name)
+			first+1, last+1, warn.Quote(unsure), t.origin, t.columns[0].Name)
 	}
 	return names, doubt
 }

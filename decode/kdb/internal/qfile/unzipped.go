@@ -8,6 +8,7 @@ import (
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/kxzip"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -129,11 +130,11 @@ func EachRun(cursor *source.Cursor, count, width int64, visit func(packed []byte
 
 // Fail returns an error at an offset of the unzipped bytes.
 func (c Unzipped) Fail(kind error, offset int64, format string, args ...any) error {
-	place := source.Offset(offset)
+	place := fault.Offset(offset)
 	if c.Zip != nil {
 		place = "uncompressed " + place
 	}
-	return source.Fail(kind, c.File.Path, place, format, args...)
+	return fault.New(kind, c.File.Path, place, format, args...)
 }
 
 // IsNot returns the error for a file that is not what it must be.

@@ -8,9 +8,9 @@ import (
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/decode/kdb/internal/fault"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qtype"
+	"github.com/fmtfs/fmtfs/internal/fault"
 )
 
 // IndexingRoom is the share of the cache that a pass over a whole file recycles.

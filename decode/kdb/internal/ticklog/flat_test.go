@@ -9,6 +9,7 @@ import (
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/serial"
+	"github.com/fmtfs/fmtfs/internal/disk"
 	q "github.com/fmtfs/fmtfs/internal/fixture/kdbtest"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
@@ -33,7 +34,7 @@ func FuzzTheQuickWayReadsAsTheGeneralOne(f *testing.F) {
 		if quick.readFlat(data, 0) == 0 {
 			return
 		}
-		host := &source.Host{Cache: cache.New(1 << 20)}
+		host := &source.Host{Disk: disk.New(disk.DefaultInFlight), Cache: cache.New(1 << 20)}
 		defer host.Close()
 		if err := os.WriteFile(path, append(q.Log(), data...), 0o600); err != nil {
 			t.Fatal(err)

@@ -6,8 +6,9 @@ import (
 	"slices"
 
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/decode/kdb/internal/fault"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/logschema"
+	"github.com/fmtfs/fmtfs/decode/kdb/internal/warn"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -30,7 +31,7 @@ func (t *logTable) findNames(ctx context.Context, files *source.Files, table *de
 	}
 	declared, err := logschema.Find(ctx, files, t.name)
 	if err != nil {
-		if fault.Interrupted(err) || !fault.Lasting(err) {
+		if fault.Interrupted(err) || !fault.OfFile(err) {
 			return nil, err
 		}
 		table.Warnings = append(table.Warnings, fmt.Sprintf("--log-schema names no columns: %v", err))
@@ -50,7 +51,7 @@ func (t *logTable) findNames(ctx context.Context, files *source.Files, table *de
 			}
 		}
 		if byWidth[len(types)] = names; doubt != "" {
-			table.Warnings = fault.AppendNew(table.Warnings, "--log-schema: "+doubt)
+			table.Warnings = warn.AppendNew(table.Warnings, "--log-schema: "+doubt)
 		}
 	}
 	return byWidth, nil

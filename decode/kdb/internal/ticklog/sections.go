@@ -9,7 +9,7 @@ import (
 	"github.com/fmtfs/fmtfs/decode/internal/rowscan"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/enum"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/serial"
-	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/internal/fault"
 )
 
 const (
@@ -88,7 +88,7 @@ func (c sectionColumn) Read(ctx context.Context, row int64, limit int, into *dec
 
 func (l *Log) contradicted() error {
 	l.disown()
-	return source.Changed(l.File.Path)
+	return fault.Changed(l.File.Path)
 }
 
 // fillChecked holds a section to the number of rows that the index gives it.

@@ -12,7 +12,7 @@ import (
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/enum"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qtype"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/serial"
-	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/internal/fault"
 )
 
 // cellsPerStep bounds how much of one large message is decoded at a time.
@@ -52,7 +52,7 @@ func (l *Log) fill(ctx context.Context, t *logTable, table *decode.Table, found 
 	}
 	names, columns, targets := t.unite(namesByWidth)
 	if len(columns) > decode.MaxColumns {
-		table.Err = source.Fail(decode.ErrLimit, l.File.Path, "", "the table %q has %d columns, over the limit of %d", t.name, len(columns), decode.MaxColumns)
+		table.Err = fault.New(decode.ErrLimit, l.File.Path, "", "the table %q has %d columns, over the limit of %d", t.name, len(columns), decode.MaxColumns)
 		return nil
 	}
 	if slices.ContainsFunc(t.Schemas, func(s *schema) bool { return len(s.Columns) != len(columns) }) {

@@ -16,7 +16,9 @@ import (
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/fixture/randomtable"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode"
 	"github.com/fmtfs/fmtfs/vfs/internal/render"
@@ -70,7 +72,7 @@ func (s *stored) Read(_ context.Context, start int64, limit int, into *decode.Ve
 	from := int(start - first)
 	to := min(from+min(limit, cmp.Or(s.run, limit)), v.Len)
 	if start < s.damaged.End && first+int64(to) > s.damaged.Start {
-		return source.Fail(decode.ErrDamaged, "file", "", "a bad block")
+		return fault.New(decode.ErrDamaged, "file", "", "a bad block")
 	}
 	if v.Kind != decode.Symbol {
 		into.AppendRows(v, from, to)
@@ -94,9 +96,9 @@ func (s *stored) Extent(context.Context) (all decode.Extent, _ error) {
 	return all, nil
 }
 
-func (s *stored) ZoneAt(_ context.Context, row int64) (zone source.Zone, _ error) {
+func (s *stored) ZoneAt(_ context.Context, row int64) (zone format.Zone, _ error) {
 	if v, first := s.find(row); v != nil {
-		zone = source.Zone{Span: source.Span{Start: first, End: first + int64(v.Len)}, Constant: s.constant || v.Kind == decode.Null}
+		zone = format.Zone{Span: source.Span{Start: first, End: first + int64(v.Len)}, Constant: s.constant || v.Kind == decode.Null}
 		if v.Kind == decode.Symbol {
 			zone.Domain = func(context.Context) (*decode.Symbols, error) { return v.Symbols, nil }
 		}

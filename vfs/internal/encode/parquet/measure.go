@@ -8,8 +8,9 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
-	"github.com/fmtfs/fmtfs/vfs/internal/task"
+	"github.com/fmtfs/fmtfs/internal/task"
 )
 
 // maxValueBytes keeps a page's length within the 32 bits of its header.
@@ -111,7 +112,7 @@ func (m *measurements) measure(ctx context.Context, slots task.Slots, workers in
 func (m *measurements) measureStripe(ctx context.Context, c *measuredColumn, stripe int) (pages []page, err error) {
 	for m.due(c, stripe) && err == nil {
 		c.under[stripe] = c.choice.Load()
-		if pages, err = c.paginate(ctx, m.stripes[stripe].Span, c.under[stripe]); task.Lasting(err) {
+		if pages, err = c.paginate(ctx, m.stripes[stripe].Span, c.under[stripe]); fault.Lasting(err) {
 			m.damaged.Store(true)
 			err = nil
 		}

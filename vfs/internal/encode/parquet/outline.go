@@ -5,9 +5,10 @@ import (
 	"math"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode"
-	"github.com/fmtfs/fmtfs/vfs/internal/task"
 )
 
 const (
@@ -103,7 +104,7 @@ func (o *outline) zoneAt(ctx context.Context, row int64, domains map[string]*dom
 	z := zone{Span: source.Span{Start: row, End: o.rows}, columns: make([]storage, len(o.columns))}
 	for i := range o.columns {
 		c := &o.columns[i]
-		indexed, ok := c.alone.Columns[0].Data.(source.Indexed)
+		indexed, ok := c.alone.Columns[0].Data.(format.Indexed)
 		if !ok {
 			continue
 		}
@@ -119,7 +120,7 @@ func (o *outline) zoneAt(ctx context.Context, row int64, domains map[string]*dom
 			z.columns[i].domain, err = findDomain(ctx, c.alone.Env, stored.Domain, domains)
 		}
 		// Damage is left for the pages that hold it to report.
-		if err != nil && !task.Lasting(err) {
+		if err != nil && !fault.Lasting(err) {
 			return z, err
 		}
 	}

@@ -13,13 +13,13 @@ import (
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/fixture/randomtable"
 	"github.com/fmtfs/fmtfs/internal/fixture/reference"
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode"
 	"github.com/fmtfs/fmtfs/vfs/internal/render"
 	"github.com/fmtfs/fmtfs/vfs/internal/store"
-	"github.com/fmtfs/fmtfs/vfs/internal/task"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
@@ -282,14 +282,14 @@ func TestPartsAreCutFromTheWholeWithoutMeasuringAgain(t *testing.T) {
 }
 
 func TestFailureIsNeverAShortView(t *testing.T) {
-	damage := source.Fail(decode.ErrDamaged, "f", "", "broken")
+	damage := fault.New(decode.ErrDamaged, "f", "", "broken")
 	for name, c := range map[string]struct {
 		fail func() error
 		is   func(error) bool
 	}{
 		"damage": {func() error { return damage }, func(err error) bool { return errors.Is(err, damage) }},
 		"panic": {func() error { panic("a bug") }, func(err error) bool {
-			_, panicked := errors.AsType[*task.PanicError](err)
+			_, panicked := errors.AsType[*fault.Panic](err)
 			return panicked
 		}},
 	} {

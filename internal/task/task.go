@@ -11,36 +11,17 @@ import (
 	"runtime/debug"
 	"sync"
 
-	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
 )
 
-// PanicError is a bug in fmtfs, caught so that it fails one view and not the mount.
-type PanicError struct {
-	Message string
-	Stack   []byte
-}
-
-func (e *PanicError) Error() string { return "internal error: " + e.Message }
-
-// Protect calls work, turning a panic into a [PanicError].
+// Protect calls work, turning a panic into a [fault.Panic].
 func Protect[T any](work func() (T, error)) (value T, err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
-			err = &PanicError{Message: fmt.Sprint(cause), Stack: debug.Stack()}
+			err = &fault.Panic{Message: fmt.Sprint(cause), Stack: debug.Stack()}
 		}
 	}()
 	return work()
-}
-
-// Lasting reports whether trying again on the same bytes would give the same error.
-func Lasting(err error) bool {
-	for _, kind := range [...]error{decode.ErrDamaged, decode.ErrUnsupported, decode.ErrEncrypted, decode.ErrMissing, decode.ErrLimit} {
-		if errors.Is(err, kind) {
-			return true
-		}
-	}
-	_, panicked := errors.AsType[*PanicError](err)
-	return panicked
 }
 
 // Future is the result of work in progress.
@@ -82,7 +63,7 @@ func (f *Future[T]) Finished() bool {
 	}
 }
 
-// Once remembers a result, or a [Lasting] error. After any other error it tries again.
+// Once remembers a result, or a [fault.Lasting] error. After any other error it tries again.
 type Once[T any] struct {
 	mu       sync.Mutex
 	future   *Future[T]
@@ -102,7 +83,7 @@ func (o *Once[T]) Get(ctx, life context.Context, work func(context.Context) (T, 
 func (o *Once[T]) attempt(ctx, life context.Context, work func(context.Context) (T, error)) (T, error) {
 	o.mu.Lock()
 	f := o.future
-	if f == nil || f.Finished() && f.err != nil && !Lasting(f.err) {
+	if f == nil || f.Finished() && f.err != nil && !fault.Lasting(f.err) {
 		running, audience := NewAudience(life)
 		f = Start(func() (T, error) {
 			defer audience.End()

@@ -1,9 +1,10 @@
-package source
+package format
 
 import (
 	"context"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/source"
 )
 
 // Indexed is a [decode.Reader] that knows how its rows are stored, which can spare a search from reading them all.
@@ -14,7 +15,7 @@ type Indexed interface {
 
 // Zone is rows of a column that are stored together, such as one partition's.
 type Zone struct {
-	Span
+	source.Span
 	// Constant means that every row has the same value.
 	Constant bool
 	// Index is nil if there is none.
@@ -42,7 +43,7 @@ type Groups struct {
 	// Starts ascends from 0 to the number of rows.
 	Starts []int64
 	// Entries returns a part of the list. It is nil if the rows are stored in that order.
-	Entries func(ctx context.Context, part Span) ([]int64, error)
+	Entries func(ctx context.Context, part source.Span) ([]int64, error)
 }
 
 // Varied is a [decode.Reader] whose type may differ between partitions.
@@ -66,5 +67,5 @@ type Partitions struct {
 	Values *decode.Vector
 	// Open is the member's, for only the partitions at some places in Values, in order. Even with
 	// none, the table has the newest columns. The other partitions may be damaged or out of reach.
-	Open func(ctx context.Context, files *Files, chosen []int32) (*decode.Table, error)
+	Open func(ctx context.Context, files *source.Files, chosen []int32) (*decode.Table, error)
 }

@@ -1,4 +1,4 @@
-package source
+package disk
 
 import (
 	"errors"
@@ -11,7 +11,7 @@ import (
 )
 
 func TestPathsAreFollowedAsTheSystemDoesUpToTheFence(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	for _, name := range []string{"src/a/b/file", "src/a/file", "src2/file", "mnt/file"} {
 		d.write(name, "")
 	}
@@ -21,7 +21,8 @@ func TestPathsAreFollowedAsTheSystemDoesUpToTheFence(t *testing.T) {
 	} {
 		d.must(os.Symlink(target, d.path("src/"+link)))
 	}
-	fence := Fence{MountPoint: d.path("mnt"), Roots: []string{d.path("src")}}
+	fence := New(1)
+	fence.Fence(d.path("mnt"), []string{d.path("src")})
 	src, err := fence.Resolve(d.path("src"))
 	d.must(err)
 	for name, want := range map[string]error{
@@ -39,17 +40,17 @@ func TestPathsAreFollowedAsTheSystemDoesUpToTheFence(t *testing.T) {
 }
 
 func TestALinkSwappedInAfterResolvingIsNotFollowed(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.write("outside/file", "secret")
-	info, err := Fence{}.Resolve(d.write("dir/file", ""))
+	info, err := New(1).Resolve(d.write("dir/file", ""))
 	d.must(err, os.Rename(d.path("dir"), d.path("moved")), os.Symlink("outside", d.path("dir")))
-	if _, err := OpenResolved(info); !errors.Is(err, decode.ErrChanged) {
+	if _, err := New(1).Open(info); !errors.Is(err, decode.ErrChanged) {
 		t.Errorf("got %v, want a change", err)
 	}
 }
 
 func TestRealPathFollowsLinksAsFarAsTheyGo(t *testing.T) {
-	d := newDisk(t)
+	d := newFolder(t)
 	d.write("dir/file", "")
 	d.must(os.Symlink("dir", d.path("link")), os.Symlink("link/new", d.path("dangling")), os.Symlink("loop", d.path("loop")))
 	for name, want := range map[string]string{"link/file": "dir/file", "link/a/b": "dir/a/b", "dangling/a": "dir/new/a", "loop": "loop"} {

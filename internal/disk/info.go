@@ -1,9 +1,8 @@
-package source
+package disk
 
 import (
 	"encoding/binary"
 	"io/fs"
-	"os"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -17,9 +16,11 @@ type Info struct {
 	Size     int64
 	UID, GID uint32
 
-	device, inode uint64
-	mtime, ctime  int64
+	fileID
+	mtime, ctime int64
 }
+
+type fileID struct{ device, inode uint64 }
 
 // ModTime returns when the contents were last said to change.
 func (i Info) ModTime() time.Time { return time.Unix(0, i.mtime) }
@@ -28,7 +29,7 @@ func (i Info) ModTime() time.Time { return time.Unix(0, i.mtime) }
 func (i Info) ChangeTime() time.Time { return time.Unix(0, i.ctime) }
 
 // SameFile reports whether both describe one file, in whatever state.
-func (i Info) SameFile(other Info) bool { return i.device == other.device && i.inode == other.inode }
+func (i Info) SameFile(other Info) bool { return i.fileID == other.fileID }
 
 // Inode returns the file's number on its own file system.
 func (i Info) Inode() uint64 { return i.inode }
@@ -38,9 +39,23 @@ func (i Info) SameVersion(other Info) bool {
 	return i.SameFile(other) && i.Size == other.Size && i.mtime == other.mtime && i.ctime == other.ctime
 }
 
-// appendIdentity leaves out the device, whose number may differ after a reboot,
+// AppendKey tells a file's state from that of any other file, for as long as the machine runs.
+func (i Info) AppendKey(b []byte) []byte {
+	return i.AppendStamp(binary.LittleEndian.AppendUint64(b, i.device))
+}
+
+// AppendStamp is AppendIdentity with a directory's times, which move whenever its entries do.
+func (i Info) AppendStamp(b []byte) []byte {
+	b = i.AppendIdentity(b)
+	if i.Mode.IsDir() {
+		b = binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint64(b, uint64(i.mtime)), uint64(i.ctime))
+	}
+	return b
+}
+
+// AppendIdentity leaves out the device, whose number may differ after a reboot,
 // and a directory's times, which unrelated entries change.
-func (i Info) appendIdentity(b []byte) []byte {
+func (i Info) AppendIdentity(b []byte) []byte {
 	b = binary.LittleEndian.AppendUint64(b, i.inode)
 	b = binary.LittleEndian.AppendUint32(b, uint32(i.Mode))
 	if i.Mode.IsDir() {
@@ -72,45 +87,6 @@ func infoOf(realPath string, st *unix.Stat_t) Info {
 	}
 	return Info{
 		Real: realPath, Mode: mode, Size: st.Size, UID: st.Uid, GID: st.Gid,
-		device: uint64(st.Dev), inode: st.Ino, mtime: st.Mtim.Nano(), ctime: st.Ctim.Nano(),
-	}
-}
-
-// Lstat describes a path whose directory is already resolved, following no link.
-func Lstat(realPath string) (Info, error) {
-	var st unix.Stat_t
-	if err := retry(func() error { return unix.Lstat(realPath, &st) }); err != nil {
-		return Info{}, err
-	}
-	return infoOf(realPath, &st), nil
-}
-
-// Fstat describes an open file.
-func Fstat(fd int) (Info, error) {
-	var st unix.Stat_t
-	if err := retry(func() error { return unix.Fstat(fd, &st) }); err != nil {
-		return Info{}, err
-	}
-	return infoOf("", &st), nil
-}
-
-// Describe is Fstat for a file that another goroutine may be closing.
-func Describe(file *os.File) (info Info, err error) {
-	conn, err := file.SyscallConn()
-	if err != nil {
-		return Info{}, err
-	}
-	if closed := conn.Control(func(fd uintptr) { info, err = Fstat(int(fd)) }); closed != nil {
-		return Info{}, closed
-	}
-	return info, err
-}
-
-// retry repeats a system call that a signal cut short, as network file systems allow.
-func retry(call func() error) error {
-	for {
-		if err := call(); err != unix.EINTR { //nolint:errorlint // System calls return a bare errno.
-			return err
-		}
+		fileID: fileID{uint64(st.Dev), st.Ino}, mtime: st.Mtim.Nano(), ctime: st.Ctim.Nano(),
 	}
 }
