@@ -10,15 +10,15 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/fmtfs/fmtfs/vfs/internal/tree"
+	"github.com/fmtfs/fmtfs/vfs/internal/layout"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
 // file is one version of a file.
 type file struct {
 	path     string
-	entry    *tree.Entry
-	handle   tree.Handle
+	entry    *layout.Entry
+	handle   layout.Handle
 	position int64
 	closing  sync.Once
 }
@@ -79,7 +79,7 @@ func (f *file) Seek(offset int64, whence int) (int64, error) {
 type directory struct {
 	fsys   *FS
 	path   string
-	entry  *tree.Entry
+	entry  *layout.Entry
 	unread []fs.DirEntry
 	listed bool
 }
@@ -112,7 +112,7 @@ func (d *directory) ReadDir(n int) (entries []fs.DirEntry, err error) {
 type dirEntry struct {
 	fsys   *FS
 	dir    string
-	listed tree.Listed
+	listed layout.Listed
 }
 
 func (e dirEntry) Name() string               { return e.listed.Name }
@@ -122,7 +122,7 @@ func (e dirEntry) Info() (fs.FileInfo, error) { return e.fsys.Lstat(path.Join(e.
 
 type fileInfo struct {
 	name  string
-	entry *tree.Entry
+	entry *layout.Entry
 	size  int64
 }
 

@@ -12,6 +12,7 @@ import (
 	"syscall"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/vfs/internal/layout"
 	"github.com/fmtfs/fmtfs/vfs/internal/tree"
 )
 
@@ -50,7 +51,7 @@ func (f *FS) Close() error {
 // Open implements [fs.FS].
 func (f *FS) Open(name string) (fs.File, error) {
 	ctx, checked := context.Background(), false
-	return withEntry(ctx, f, "open", name, func(entry *tree.Entry) (fs.File, error) {
+	return withEntry(ctx, f, "open", name, func(entry *layout.Entry) (fs.File, error) {
 		if entry.Mode.IsDir() {
 			return &directory{fsys: f, path: name, entry: entry}, nil
 		}
@@ -74,7 +75,7 @@ func (f *FS) Stat(name string) (fs.FileInfo, error) { return f.Lstat(name) }
 // Lstat implements [fs.ReadLinkFS]. The only links in the tree are those that cannot be followed.
 func (f *FS) Lstat(name string) (fs.FileInfo, error) {
 	ctx := context.Background()
-	return withEntry(ctx, f, "stat", name, func(entry *tree.Entry) (fs.FileInfo, error) {
+	return withEntry(ctx, f, "stat", name, func(entry *layout.Entry) (fs.FileInfo, error) {
 		size, _, err := entry.Size(ctx, true)
 		return fileInfo{path.Base(name), entry, size}, err
 	})
@@ -82,7 +83,7 @@ func (f *FS) Lstat(name string) (fs.FileInfo, error) {
 
 // ReadLink implements [fs.ReadLinkFS].
 func (f *FS) ReadLink(name string) (string, error) {
-	return withEntry(context.Background(), f, "readlink", name, func(entry *tree.Entry) (string, error) {
+	return withEntry(context.Background(), f, "readlink", name, func(entry *layout.Entry) (string, error) {
 		if entry.Target == "" {
 			return "", fs.ErrInvalid
 		}
@@ -93,7 +94,7 @@ func (f *FS) ReadLink(name string) (string, error) {
 // ReadDir implements [fs.ReadDirFS]. It decodes no rows.
 func (f *FS) ReadDir(name string) ([]fs.DirEntry, error) {
 	ctx := context.Background()
-	return withEntry(ctx, f, "readdir", name, func(entry *tree.Entry) ([]fs.DirEntry, error) {
+	return withEntry(ctx, f, "readdir", name, func(entry *layout.Entry) ([]fs.DirEntry, error) {
 		listed, err := entry.List(ctx)
 		entries := make([]fs.DirEntry, len(listed))
 		for i, l := range listed {
@@ -106,7 +107,7 @@ func (f *FS) ReadDir(name string) ([]fs.DirEntry, error) {
 // QuickSize returns what stat shows on a mount: a file's true size if that is known
 // or quickly found, or else an upper bound.
 func (f *FS) QuickSize(ctx context.Context, name string) (size int64, exact bool, err error) {
-	size, err = withEntry(ctx, f, "stat", name, func(entry *tree.Entry) (size int64, err error) {
+	size, err = withEntry(ctx, f, "stat", name, func(entry *layout.Entry) (size int64, err error) {
 		size, exact, err = entry.Size(ctx, false)
 		return size, err
 	})
@@ -115,7 +116,7 @@ func (f *FS) QuickSize(ctx context.Context, name string) (size int64, exact bool
 
 // Table returns the current version of the table shown at a directory, for reading typed values.
 func (f *FS) Table(ctx context.Context, dir string) (*decode.Table, error) {
-	return withEntry(ctx, f, "open table", dir, func(entry *tree.Entry) (*decode.Table, error) { return entry.Table(ctx) })
+	return withEntry(ctx, f, "open table", dir, func(entry *layout.Entry) (*decode.Table, error) { return entry.Table(ctx) })
 }
 
 // Follow writes a .csv or .jsonl view to w, and then each row that is appended to it, in writes of whole rows.
@@ -138,12 +139,12 @@ func isValid(name string) bool {
 }
 
 // withEntry looks a name up and uses it, once more if the source changed in between.
-func withEntry[T any](ctx context.Context, f *FS, op, name string, use func(*tree.Entry) (T, error)) (result T, err error) {
+func withEntry[T any](ctx context.Context, f *FS, op, name string, use func(*layout.Entry) (T, error)) (result T, err error) {
 	if !isValid(name) {
 		return result, &fs.PathError{Op: op, Path: name, Err: fs.ErrInvalid}
 	}
 	for range 2 {
-		var entry *tree.Entry
+		var entry *layout.Entry
 		if entry, err = f.tree().Lookup(ctx, name); err == nil {
 			var value T
 			if value, err = use(entry); err == nil {

@@ -16,6 +16,7 @@ import (
 	"github.com/fmtfs/fmtfs/internal/task"
 	"github.com/fmtfs/fmtfs/vfs"
 	"github.com/fmtfs/fmtfs/vfs/internal/access"
+	"github.com/fmtfs/fmtfs/vfs/internal/layout"
 	"github.com/fmtfs/fmtfs/vfs/internal/tree"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
@@ -41,7 +42,7 @@ type fileSystem struct {
 	// The kernel repeats a call only once after ESTALE, and a live source may have a
 	// new version at every request. So a node goes on serving what was looked up;
 	// the kernel itself stops using the name within keepFor.
-	versions leases[uint64, *tree.Entry]
+	versions leases[uint64, *layout.Entry]
 	// refused holds the path that each thread's open has just had ESTALE for.
 	refused leases[uint32, string]
 }
@@ -56,7 +57,7 @@ func (f *fileSystem) Forget(id, lookups uint64) { f.nodes.forget(id, lookups) }
 
 // current returns a node's entry. If the path now holds something else the error is
 // ESTALE, on which the kernel looks the path up again and repeats the call.
-func (f *fileSystem) current(ctx context.Context, n *node) (*tree.Entry, error) {
+func (f *fileSystem) current(ctx context.Context, n *node) (*layout.Entry, error) {
 	if n == nil {
 		return nil, syscall.ESTALE
 	}
@@ -71,26 +72,26 @@ func (f *fileSystem) current(ctx context.Context, n *node) (*tree.Entry, error) 
 }
 
 // leased is current, but for a version of a view prefers the entry that the kernel was told about.
-func (f *fileSystem) leased(ctx context.Context, n *node) (*tree.Entry, error) {
+func (f *fileSystem) leased(ctx context.Context, n *node) (*layout.Entry, error) {
 	if n != nil {
 		if entry, found := f.versions.get(n.id); found {
 			return entry, nil
 		}
 		if n.id == fuse.FUSE_ROOT_ID { // apart, so that fmtfs status can end while SRC does not answer
-			return task.Start(func() (*tree.Entry, error) { return f.tree.Lookup(context.Background(), ".") }).Wait(ctx)
+			return task.Start(func() (*layout.Entry, error) { return f.tree.Lookup(context.Background(), ".") }).Wait(ctx)
 		}
 	}
 	return f.current(ctx, n)
 }
 
-func (f *fileSystem) lease(id uint64, entry *tree.Entry) {
+func (f *fileSystem) lease(id uint64, entry *layout.Entry) {
 	if entry.Mode.IsRegular() && !entry.Live {
 		f.versions.grant(id, entry)
 	}
 }
 
-func statusEntry() *tree.Entry {
-	return &tree.Entry{Mode: 0o400, ModTime: func() time.Time { return time.Unix(0, 0) }, UID: uint32(os.Geteuid()), GID: uint32(os.Getegid())}
+func statusEntry() *layout.Entry {
+	return &layout.Entry{Mode: 0o400, ModTime: func() time.Time { return time.Unix(0, 0) }, UID: uint32(os.Geteuid()), GID: uint32(os.Getegid())}
 }
 
 func (f *fileSystem) Lookup(cancel <-chan struct{}, header *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
@@ -99,7 +100,7 @@ func (f *fileSystem) Lookup(cancel <-chan struct{}, header *fuse.InHeader, name 
 }
 
 // child finds the status file without a look at SRC, which may be on a server that has stopped answering.
-func (f *fileSystem) child(ctx context.Context, user *access.User, parent *node, name string) (*tree.Entry, error) {
+func (f *fileSystem) child(ctx context.Context, user *access.User, parent *node, name string) (*layout.Entry, error) {
 	if parent != nil && parent.id == fuse.FUSE_ROOT_ID && name == statusName {
 		return statusEntry(), nil
 	}
@@ -117,7 +118,7 @@ func (f *fileSystem) child(ctx context.Context, user *access.User, parent *node,
 
 func (f *fileSystem) lookup(ctx context.Context, caller fuse.Caller, parent *node, name string, out *fuse.EntryOut) error {
 	began := time.Now()
-	user := guest(caller)
+	user := otherUser(caller)
 	entry, err := f.child(ctx, user, parent, name)
 	if err != nil {
 		return err
@@ -165,7 +166,7 @@ func (f *fileSystem) GetAttr(cancel <-chan struct{}, in *fuse.GetAttrIn, out *fu
 			n.bounded.Store(keep == 0)
 			// Another process's handle may have been closed meanwhile.
 			if out.SetTimeout(keep); f.nodes.isOpen(h) {
-				return cmp.Or(err, entry.AdmitToSize(guest(in.Caller)))
+				return cmp.Or(err, entry.AdmitToSize(otherUser(in.Caller)))
 			}
 		}
 		entry, err := f.leased(ctx, n)
@@ -175,7 +176,7 @@ func (f *fileSystem) GetAttr(cancel <-chan struct{}, in *fuse.GetAttrIn, out *fu
 		keep, err := describe(ctx, n.path, entry, entry.Size, f.needsExactSize(in.Caller, entry), &out.Attr)
 		f.lease(n.id, entry) // an open may follow, however long that took
 		out.SetTimeout(keep)
-		return cmp.Or(err, entry.AdmitToSize(guest(in.Caller)))
+		return cmp.Or(err, entry.AdmitToSize(otherUser(in.Caller)))
 	})
 }
 
@@ -195,7 +196,7 @@ func describeForReading(ctx context.Context, h *handle, out *fuse.AttrOut) error
 }
 
 // describe fills in attributes, and returns how long the kernel may keep them.
-func describe(ctx context.Context, path string, entry *tree.Entry, sizeOf func(context.Context, bool) (int64, bool, error), wantExact bool, attr *fuse.Attr) (time.Duration, error) {
+func describe(ctx context.Context, path string, entry *layout.Entry, sizeOf func(context.Context, bool) (int64, bool, error), wantExact bool, attr *fuse.Attr) (time.Duration, error) {
 	size, exact, err := sizeOf(ctx, wantExact)
 	if err != nil && (ctx.Err() != nil || errors.Is(err, decode.ErrChanged)) {
 		return 0, err

@@ -9,7 +9,7 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"github.com/fmtfs/fmtfs/internal/process"
-	"github.com/fmtfs/fmtfs/vfs/internal/tree"
+	"github.com/fmtfs/fmtfs/vfs/internal/layout"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
@@ -51,7 +51,7 @@ func mayBeGrep(thread uint32) bool {
 }
 
 // checkDataAt measures no further than the offset.
-func checkDataAt(ctx context.Context, file tree.Handle, offset int64) error {
+func checkDataAt(ctx context.Context, file layout.Handle, offset int64) error {
 	n, err := file.ReadAt(ctx, make([]byte, 1), offset)
 	if n == 0 && (err == nil || errors.Is(err, view.ErrPastEnd)) {
 		return syscall.ENXIO

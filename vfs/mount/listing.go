@@ -10,18 +10,18 @@ import (
 
 	"github.com/fmtfs/fmtfs/internal/task"
 	"github.com/fmtfs/fmtfs/vfs/internal/access"
-	"github.com/fmtfs/fmtfs/vfs/internal/tree"
+	"github.com/fmtfs/fmtfs/vfs/internal/layout"
 )
 
 // listing is one pass over a directory. It runs apart from requests, so that an interrupted caller can come back to it.
 type listing struct {
-	names  *task.Future[[]tree.Listed]
+	names  *task.Future[[]layout.Listed]
 	stop   context.CancelFunc
 	served bool
 }
 
 func (f *fileSystem) OpenDir(cancel <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
-	h := &handle{node: f.nodes.node(in.NodeId), user: guest(in.Caller)}
+	h := &handle{node: f.nodes.node(in.NodeId), user: otherUser(in.Caller)}
 	return serveToTheEnd(cancel, in.Caller, persist(func(ctx context.Context) error {
 		entry, err := f.current(ctx, h.node)
 		if err != nil {
@@ -34,7 +34,7 @@ func (f *fileSystem) OpenDir(cancel <-chan struct{}, in *fuse.OpenIn, out *fuse.
 	}))
 }
 
-func (f *fileSystem) list(ctx context.Context, h *handle) (listed []tree.Listed, err error) {
+func (f *fileSystem) list(ctx context.Context, h *handle) (listed []layout.Listed, err error) {
 	err = persist(func(ctx context.Context) error {
 		entry, err := f.current(ctx, h.node)
 		if err == nil {
@@ -45,7 +45,7 @@ func (f *fileSystem) list(ctx context.Context, h *handle) (listed []tree.Listed,
 	if h.node != nil {
 		f.tree.LogRefusal(h.node.path, err)
 	}
-	return append([]tree.Listed{{Name: ".", Type: fs.ModeDir}, {Name: "..", Type: fs.ModeDir}}, listed...), err
+	return append([]layout.Listed{{Name: ".", Type: fs.ModeDir}, {Name: "..", Type: fs.ModeDir}}, listed...), err
 }
 
 func (f *fileSystem) ReadDir(cancel <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList) fuse.Status {
@@ -58,7 +58,7 @@ func (f *fileSystem) ReadDir(cancel <-chan struct{}, in *fuse.ReadIn, out *fuse.
 	if h.listing == nil || in.Offset == 0 && h.listing.served { // rewinding shows the directory as it is now
 		h.endListing()
 		ctx, stop := context.WithCancel(context.Background())
-		h.listing = &listing{stop: stop, names: task.Start(func() ([]tree.Listed, error) { return f.list(ctx, h) })}
+		h.listing = &listing{stop: stop, names: task.Start(func() ([]layout.Listed, error) { return f.list(ctx, h) })}
 	}
 	return serveToTheEnd(cancel, in.Caller, func(ctx context.Context) error {
 		listed, err := h.listing.names.Wait(ctx)

@@ -10,7 +10,7 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"github.com/fmtfs/fmtfs/vfs/internal/access"
-	"github.com/fmtfs/fmtfs/vfs/internal/tree"
+	"github.com/fmtfs/fmtfs/vfs/internal/layout"
 )
 
 // keptFiles is how many of the latest nodes are sure to be kept. The kernel lets go of
@@ -25,7 +25,7 @@ type nodeKey struct {
 	version uint64
 }
 
-func keyOf(path string, entry *tree.Entry) nodeKey {
+func keyOf(path string, entry *layout.Entry) nodeKey {
 	return nodeKey{path: path, kind: entry.Mode.Type(), version: entry.Version}
 }
 
@@ -44,8 +44,8 @@ type node struct {
 type handle struct {
 	node *node
 	// entry and file are nil for a directory.
-	entry *tree.Entry
-	file  tree.Handle
+	entry *layout.Entry
+	file  layout.Handle
 
 	// user is nil for the owner of the mount. allowed is the entry's generation when they were last checked.
 	user    *access.User

@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"testing"
 
-	"github.com/fmtfs/fmtfs/vfs/internal/tree"
+	"github.com/fmtfs/fmtfs/vfs/internal/layout"
 )
 
 func TestANodeLastsUntilEveryLookupIsForgotten(t *testing.T) {
@@ -29,12 +29,12 @@ func TestALongWalkDropsOnlyIdleFiles(t *testing.T) {
 	nodes := newNodeTable()
 	dir, open, idle := nodes.lookedUp(nodeKey{path: "dir", kind: fs.ModeDir}, false), nodes.lookedUp(nodeKey{path: "open"}, false), nodes.lookedUp(nodeKey{path: "idle"}, false)
 	busy, opening := nodes.lookedUp(nodeKey{path: "busy"}, false), nodes.node(nodes.lookedUp(nodeKey{path: "opening"}, false))
-	nodes.opened(&handle{node: nodes.node(open), file: tree.Text{}})
+	nodes.opened(&handle{node: nodes.node(open), file: layout.Text{}})
 	for i := range 5 * keptFiles {
 		nodes.lookedUp(nodeKey{path: strconv.Itoa(i)}, false)
 		nodes.lookedUp(nodeKey{path: "busy"}, false)
 	}
-	nodes.opened(&handle{node: opening, file: tree.Text{}})
+	nodes.opened(&handle{node: opening, file: layout.Text{}})
 	for id, want := range map[uint64]bool{dir: true, open: true, busy: true, opening.id: true, idle: false} {
 		if got := nodes.node(id) != nil; got != want {
 			t.Errorf("node %d: got kept %t, want %t", id, got, want)

@@ -9,7 +9,7 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"github.com/fmtfs/fmtfs/vfs/internal/access"
-	"github.com/fmtfs/fmtfs/vfs/internal/tree"
+	"github.com/fmtfs/fmtfs/vfs/internal/layout"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
@@ -17,7 +17,7 @@ func (f *fileSystem) Open(cancel <-chan struct{}, in *fuse.OpenIn, out *fuse.Ope
 	if in.Flags&syscall.O_ACCMODE != syscall.O_RDONLY {
 		return fuse.EROFS
 	}
-	h := &handle{node: f.nodes.node(in.NodeId), user: guest(in.Caller)}
+	h := &handle{node: f.nodes.node(in.NodeId), user: otherUser(in.Caller)}
 	if h.node == nil {
 		return errno(syscall.ESTALE)
 	}
@@ -51,7 +51,7 @@ func (f *fileSystem) open(ctx context.Context, caller fuse.Caller, h *handle, la
 			return fs.ErrPermission
 		}
 		text, err := f.status()
-		h.file = tree.Text(text)
+		h.file = layout.Text(text)
 		return err
 	}
 	h.allowed.Store(h.entry.Generation())

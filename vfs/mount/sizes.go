@@ -7,11 +7,11 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"github.com/fmtfs/fmtfs/internal/process"
-	"github.com/fmtfs/fmtfs/vfs/internal/tree"
+	"github.com/fmtfs/fmtfs/vfs/internal/layout"
 )
 
 // needsExactSize reports whether a caller is to wait for a file's true size, rather than get a bound.
-func (f *fileSystem) needsExactSize(caller fuse.Caller, entry *tree.Entry) bool {
+func (f *fileSystem) needsExactSize(caller fuse.Caller, entry *layout.Entry) bool {
 	names := f.options.ExactSizesFor
 	if names == nil {
 		names = process.SizeTrusters

@@ -9,9 +9,9 @@ import (
 	"github.com/fmtfs/fmtfs/vfs/internal/access"
 )
 
-// guest returns who made a request, or nil if it is root or the owner of the
+// otherUser returns who made a request, or nil if it is root or the owner of the
 // mount, whose rights the daemon's own are.
-func guest(caller fuse.Caller) *access.User {
+func otherUser(caller fuse.Caller) *access.User {
 	if caller.Uid == 0 || int(caller.Uid) == os.Geteuid() {
 		return nil
 	}
@@ -20,7 +20,7 @@ func guest(caller fuse.Caller) *access.User {
 	return &access.User{UID: caller.Uid, Groups: append(groups, caller.Gid), MoreGroups: !known}
 }
 
-// stillAdmitted checks a guest again if decoding has drawn on more files, such as a domain.
+// stillAdmitted checks another user again if decoding has drawn on more files, such as a domain.
 func (h *handle) stillAdmitted() error {
 	if h.user == nil {
 		return nil

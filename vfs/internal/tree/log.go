@@ -11,6 +11,7 @@ import (
 
 	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/printable"
+	"github.com/fmtfs/fmtfs/vfs/internal/catalog"
 	"github.com/fmtfs/fmtfs/vfs/internal/slice"
 )
 
@@ -59,17 +60,12 @@ func (t *Tree) LogError(err error) {
 // LogRefusal records why a path does not exist, if err says so, for a reader who can be given only ENOENT.
 func (t *Tree) LogRefusal(at string, err error) {
 	refusal, refused := errors.AsType[slice.Refusal](err)
-	if !refused || isProbe(path.Base(at)) {
+	if !refused || catalog.IsProbe(path.Base(at)) {
 		return
 	}
 	message := at + ": " + refusal.Error()
 	t.log.once("refused: " + message)
 	t.log.refusals.add(message)
-}
-
-// isProbe reports whether shells and tools look for such a name unasked, as git does for .git and HEAD. A range may start with two dots.
-func isProbe(name string) bool {
-	return name == "HEAD" || strings.HasPrefix(name, ".") && !strings.HasPrefix(name, "..")
 }
 
 func (l *logger) once(line string) {

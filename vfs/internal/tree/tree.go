@@ -1,32 +1,32 @@
-// Package tree is the decoded tree: which entries there are, and what each holds.
-// Package vfs shows it as an fs.FS, and package mount through FUSE.
+// Package tree wires a catalog and a layout into the decoded tree. It also keeps the tree out of its
+// own mount, holds the log, and walks every table for check and index.
+// Package vfs shows the tree as an fs.FS, and package mount through FUSE.
 package tree
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"path/filepath"
 	"strings"
-	"sync/atomic"
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode/formats"
 	"github.com/fmtfs/fmtfs/internal/disk"
 	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/vfs/internal/catalog"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode"
+	"github.com/fmtfs/fmtfs/vfs/internal/follow"
+	"github.com/fmtfs/fmtfs/vfs/internal/layout"
+	"github.com/fmtfs/fmtfs/vfs/internal/layout/columns"
 	"github.com/fmtfs/fmtfs/vfs/internal/render"
 	"github.com/fmtfs/fmtfs/vfs/internal/slice"
 	"github.com/fmtfs/fmtfs/vfs/internal/store"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
-)
-
-// What is kept of recognised paths and opened sources, beside the cache's budget.
-const (
-	placeBytes  = 6 << 20
-	sourceBytes = 24 << 20
 )
 
 // Config sets up a tree.
@@ -61,21 +61,14 @@ func (c Config) Check() error {
 
 // Tree is safe for concurrent use.
 type Tree struct {
-	src     string
-	config  Config
-	formats []format.Format
-	host    *source.Host
-	engine  *view.Engine
-	env     *encode.Env
-	slices  *slice.Env
-	log     *logger
-
-	life     context.Context
-	end      context.CancelFunc
-	places   registry[*place]
-	sources  registry[directory]
-	versions atomic.Uint64
-	stamps   stamps
+	src    string
+	config Config
+	host   *source.Host
+	engine *view.Engine
+	env    *encode.Env
+	mirror layout.Mirror
+	log    *logger
+	end    context.CancelFunc
 }
 
 // New checks that src exists, and does no other work on it.
@@ -84,7 +77,8 @@ func New(src string, config Config) (*Tree, error) {
 	if err != nil {
 		return nil, err
 	}
-	if src, err = filepath.Abs(src); err != nil {
+	src, err = filepath.Abs(src)
+	if err != nil {
 		return nil, err
 	}
 	storage := disk.New(config.InFlight)
@@ -92,19 +86,22 @@ func New(src string, config Config) (*Tree, error) {
 	if err != nil {
 		return nil, &fs.PathError{Op: "open", Path: src, Err: err}
 	}
-	t := &Tree{src: src, config: config, formats: formats.All(), log: newLogger(config.Log)}
-	t.places.budget, t.sources.budget = placeBytes, sourceBytes
-	t.life, t.end = context.WithCancel(context.Background())
+	life, end := context.WithCancel(context.Background())
+	t := &Tree{src: src, config: config, log: newLogger(config.Log), end: end}
 	t.host = &source.Host{Disk: storage, Cache: cache.New(config.CacheBytes), Options: config.Formats, Warn: t.log.warn, Store: factStore{t}}
-	t.engine = view.NewEngine(t.life, view.Config{Cache: t.host.Cache, Options: config.Key(), Warn: t.log.warn})
+	t.engine = view.NewEngine(life, view.Config{Cache: t.host.Cache, Options: config.Key(), Warn: t.log.warn})
 	if caveat := style.Charset.Caveat; caveat != "" {
 		t.log.warn(caveat)
 	}
-	t.env = &encode.Env{Life: t.life, Cache: t.host.Cache, Style: style, Warn: t.log.warn}
-	t.slices = &slice.Env{
+	t.env = &encode.Env{Life: life, Cache: t.host.Cache, Style: style, Warn: t.log.warn}
+	slicing := &slice.Env{
 		Cache: t.host.Cache, Warn: t.log.warn, RowsDecoded: &t.env.RowsDecoded,
 		NewSpeller: func() slice.Speller { return style.NewSpeller().Append },
 	}
+	t.mirror.Layout = columns.Layout{Engine: t.engine}
+	t.mirror.Catalog = catalog.New(catalog.Config{
+		Root: src, Formats: formats.All(), Host: t.host, Env: t.env, Slices: slicing, Presenter: t.mirror.Layout, LogError: t.LogError,
+	})
 	if config.IndexDir != "" {
 		t.engine.Store = store.New(config.IndexDir, store.DefaultLimit)
 		t.keepIndexOutOf(info.Real, "SRC")
@@ -180,8 +177,8 @@ func (t *Tree) keepIndexOutOf(dir, role string) {
 
 // Lookup returns the entry at a slash-separated path, "." being the root. It
 // follows no symbolic link, and decodes no rows.
-func (t *Tree) Lookup(ctx context.Context, path string) (*Entry, error) {
-	entry, err := t.root(ctx)
+func (t *Tree) Lookup(ctx context.Context, path string) (*layout.Entry, error) {
+	entry, err := t.mirror.Root(ctx)
 	if path == "." {
 		return entry, err
 	}
@@ -194,8 +191,19 @@ func (t *Tree) Lookup(ctx context.Context, path string) (*Entry, error) {
 	return entry, err
 }
 
-// newVersion leaves the low bits free for counting a table's problems.
-func (t *Tree) newVersion() uint64 { return t.versions.Add(2 * maxProblems) }
+// Follow is [follow.Run] on this tree's source.
+func (t *Tree) Follow(ctx context.Context, name string, out io.Writer) error {
+	// A tree of its own, since that trusts what it has shown to be unchanged.
+	own, err := New(t.src, t.config)
+	if err != nil {
+		return err
+	}
+	defer own.Close()
+	defer context.AfterFunc(t.env.Life, own.Close)()
+	own.host.Following, own.host.Disk = true, t.host.Disk
+	err = follow.Run(ctx, own.mirror.Catalog, own.Lookup, name, out)
+	return cmp.Or(ctx.Err(), err)
+}
 
 // Stats counts what a tree has done.
 type Stats struct {

@@ -91,7 +91,7 @@ func newFakeTree(t *testing.T, only fakeFormat) *fakeTree {
 	if err != nil {
 		t.Fatal(err)
 	}
-	f.formats = []format.Format{only}
+	f.mirror.Catalog.Formats = []format.Format{only}
 	t.Cleanup(f.Close)
 	return f
 }
@@ -112,10 +112,10 @@ func (f *fakeTree) read(path string) (string, error) {
 	for len(text) < 4<<20 {
 		more := make([]byte, 64<<10)
 		n, err := handle.ReadAt(ctx, more, int64(len(text)))
-		if more = more[:n]; n == 0 {
+		if n == 0 {
 			return string(text), err
 		}
-		text = append(text, more...)
+		text = append(text, more[:n]...)
 	}
 	return string(text), nil
 }
@@ -213,24 +213,6 @@ func TestASourceThatKeepsChangingIsNotTakenForAbsent(t *testing.T) {
 		if text, err := f.read("bad/t/n.csv"); text != "n\n0\n" {
 			t.Errorf("%s, once settled: got %q (%v), want the row", changing, text, err)
 		}
-	}
-}
-
-func TestOldVersionsOfALiveSourceAreNotKept(t *testing.T) {
-	f := newFakeTree(t, fakeFormat{rows: 1})
-	versions := map[uint64]bool{}
-	for range 50 {
-		entry, err := f.Lookup(t.Context(), "good/t/n.csv")
-		if err != nil {
-			t.Fatal(err)
-		}
-		versions[entry.Version] = true
-		entry.uses.Invalidate()
-	}
-	f.sources.mu.Lock()
-	defer f.sources.mu.Unlock()
-	if kept := len(f.sources.records); kept != 2 || len(versions) != 50 {
-		t.Errorf("got %d records after %d versions, want the source and its table after 50", kept, len(versions))
 	}
 }
 

@@ -11,10 +11,10 @@ import (
 	"slices"
 	"sync"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/vfs/internal/slice"
+	"github.com/fmtfs/fmtfs/internal/task"
+	"github.com/fmtfs/fmtfs/vfs/internal/catalog"
+	"github.com/fmtfs/fmtfs/vfs/internal/layout"
 )
 
 // Problem is something that could not be read, and the path in the tree where that shows.
@@ -31,29 +31,10 @@ type Report struct {
 
 // Check decodes every row of every table, and verifies what its files say of their values.
 func (t *Tree) Check(ctx context.Context, progress func(done, total int)) (Report, error) {
-	return t.visitTables(ctx, progress, func(ctx context.Context, table *table) error {
-		_, _ = tableSchema{table}.text(ctx) // each of these notes its errors among the table's problems
-		table.verifyIndexes(ctx)
-		if _, _, err := (viewFile{table.whole.text().Afresh().Views[0], table.problems}).size(ctx, true); err == nil {
-			return nil
-		}
-		// The first damage ended that pass, and may have hidden more.
-		for _, c := range table.columns {
-			_, _, _ = viewFile{c.text().Afresh().Views[0], table.problems}.size(ctx, true)
-		}
+	return t.visitTables(ctx, progress, func(_ *catalog.Table, dir layout.TableDir) error {
+		dir.Check(ctx)
 		return nil
 	})
-}
-
-func (t *table) verifyIndexes(ctx context.Context) {
-	t.files.Pin()
-	ctx, end := t.tree.host.Cache.BeginScan(ctx, 4<<20)
-	defer end()
-	for _, column := range t.Columns {
-		if column.Err == nil {
-			slice.VerifyIndexes(ctx, column.Data, func(err error) { _ = t.problems.note(err) })
-		}
-	}
 }
 
 // Index measures every listed view and stores the measurements.
@@ -61,25 +42,17 @@ func (t *Tree) Index(ctx context.Context, progress func(done, total int)) (Repor
 	if t.engine.Store == nil {
 		return Report{}, errors.New("there is no index directory outside SRC to store measurements in; name one with --index-dir")
 	}
-	return t.visitTables(ctx, progress, func(ctx context.Context, table *table) error {
-		all := table.whole.toIndex(ctx, !t.config.SkipCostly) // their marks serve the parts too
-		for _, c := range table.columns {
-			all = append(all, c.toIndex(ctx, !t.config.SkipCostly)...)
-		}
+	return t.visitTables(ctx, progress, func(table *catalog.Table, dir layout.TableDir) error {
+		all := dir.ToIndex(ctx, !t.config.SkipCostly)
 		// Side by side, so that the columns of a row-oriented source share decoded batches.
-		var group errgroup.Group
-		group.SetLimit(16)
-		for _, measured := range all {
-			group.Go(func() (err error) {
-				for _, v := range measured.files {
-					if _, _, failure := (viewFile{v, table.problems}).size(ctx, true); failure == nil {
-						err = cmp.Or(err, v.Save())
-					}
+		return task.Each(ctx, task.Helpers(16), len(all), func(i int) (err error) {
+			for _, v := range all[i] {
+				if _, _, failure := (layout.ViewFile{View: v, Problems: table.Problems}).Size(ctx, true); failure == nil {
+					err = cmp.Or(err, v.Save())
 				}
-				return err
-			})
-		}
-		return group.Wait()
+			}
+			return err
+		})
 	})
 }
 
@@ -96,42 +69,54 @@ type walk struct {
 // found keeps a table's entry rather than the table, which would hold every table in memory.
 type found struct {
 	path  string
-	entry *Entry
+	entry *layout.Entry
 }
 
-func (t *Tree) visitTables(ctx context.Context, progress func(done, total int), visit func(context.Context, *table) error) (Report, error) {
-	root, err := t.root(ctx)
+type visitor func(*catalog.Table, layout.TableDir) error
+
+func (t *Tree) visitTables(ctx context.Context, progress func(done, total int), visit visitor) (Report, error) {
+	root, err := t.mirror.Root(ctx)
 	if err != nil {
 		return Report{}, err
 	}
 	w := &walk{tree: t}
 	w.descend(ctx, ".", root)
 	progress(0, len(w.tables))
-	group, groupCtx := errgroup.WithContext(ctx)
-	group.SetLimit(runtime.GOMAXPROCS(0))
-	for _, f := range w.tables {
-		group.Go(func() error {
-			dir, err := f.entry.openDir(groupCtx)
-			if table, ok := dir.(*table); ok {
-				err = visit(groupCtx, table)
-				if dir = table.problems; table.files.Expired() {
-					w.add(f.path, &decode.Error{Kind: decode.ErrChanged, File: table.title, Cause: "changed while it was being read"})
-				}
-			}
-			w.addAll(f.path, dir)
-			w.mu.Lock()
-			defer w.mu.Unlock()
-			w.done++
-			progress(w.done, len(w.tables))
-			return err
-		})
-	}
-	err = cmp.Or(group.Wait(), ctx.Err())
+	err = task.Each(ctx, task.Helpers(runtime.GOMAXPROCS(0)), len(w.tables), func(i int) error {
+		err := w.visit(ctx, w.tables[i], visit)
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		w.done++
+		progress(w.done, len(w.tables))
+		return err
+	})
 	slices.SortStableFunc(w.problems, func(a, b Problem) int { return cmp.Compare(a.Path, b.Path) })
-	return Report{Tables: len(w.tables), Problems: w.problems}, err
+	return Report{Tables: len(w.tables), Problems: w.problems}, cmp.Or(err, ctx.Err())
 }
 
-func (w *walk) descend(ctx context.Context, at string, entry *Entry) {
+// visit opens the table again, which may have changed since it was found.
+func (w *walk) visit(ctx context.Context, f found, visit visitor) error {
+	dir, err := f.entry.Dir(ctx, false)
+	queried, isTable := dir.(layout.QueryDir)
+	if !isTable {
+		w.addAll(f.path, layout.OpeningProblems(ctx, dir))
+		return err
+	}
+	result, err := queried.Query().Result(ctx)
+	switch result := result.(type) {
+	case *catalog.Problems:
+		w.addAll(f.path, result.All())
+	case *catalog.Table:
+		err = visit(result, w.tree.mirror.Layout.Directory(result, nil).(layout.TableDir))
+		if result.Files.Expired() {
+			w.add(f.path, &decode.Error{Kind: decode.ErrChanged, File: result.Title, Cause: "changed while it was being read"})
+		}
+		w.addAll(f.path, result.Problems.All())
+	}
+	return err
+}
+
+func (w *walk) descend(ctx context.Context, at string, entry *layout.Entry) {
 	if entry.Live { // a file that cannot be read cannot be recognised either
 		if handle, err := entry.Open(ctx, false); err != nil {
 			w.add(at, err)
@@ -139,26 +124,22 @@ func (w *walk) descend(ctx context.Context, at string, entry *Entry) {
 			handle.Close()
 		}
 	}
-	if entry.dir == nil || ctx.Err() != nil {
+	if !entry.Mode.IsDir() || ctx.Err() != nil {
 		return
 	}
-	dir, err := entry.dir(ctx, true)
-	switch dir := dir.(type) {
-	case *table:
+	dir, err := entry.Dir(ctx, true)
+	if _, isTable := dir.(layout.TableDir); isTable {
 		w.tables = append(w.tables, found{at, entry})
 		return
-	case extended:
-		added, _ := dir.additions(ctx) // it fails only when ctx ends
-		w.addAll(at, added)
 	}
-	w.addAll(at, dir)
-	var listed []Listed
+	w.addAll(at, layout.OpeningProblems(ctx, dir))
+	var listed []layout.Listed
 	if err == nil {
-		listed, err = dir.list(ctx)
+		listed, err = dir.List(ctx)
 	}
 	w.add(at, err)
 	for _, l := range listed {
-		if child, err := dir.child(ctx, l.Name); err == nil {
+		if child, err := dir.Child(ctx, l.Name); err == nil {
 			w.descend(ctx, path.Join(at, l.Name), child)
 		} else if !errors.Is(err, fs.ErrNotExist) {
 			w.add(path.Join(at, l.Name), err)
@@ -166,11 +147,9 @@ func (w *walk) descend(ctx context.Context, at string, entry *Entry) {
 	}
 }
 
-func (w *walk) addAll(at string, dir directory) {
-	if p, ok := dir.(*problems); ok {
-		for _, problem := range p.all() {
-			w.add(at, problem)
-		}
+func (w *walk) addAll(at string, problems []*decode.Error) {
+	for _, problem := range problems {
+		w.add(at, problem)
 	}
 }
 
@@ -180,5 +159,5 @@ func (w *walk) add(at string, err error) {
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.problems = append(w.problems, Problem{Path: at, Err: explain(filepath.Join(w.tree.src, at), err)})
+	w.problems = append(w.problems, Problem{Path: at, Err: catalog.Explain(filepath.Join(w.tree.src, at), err)})
 }

@@ -1,4 +1,4 @@
-package tree
+package catalog
 
 import (
 	"crypto/sha256"
@@ -52,7 +52,7 @@ func (s *stamps) show(view string, identity [sha256.Size]byte, changed time.Time
 
 // clock returns what gives the mtime of whatever is made from files. That can move
 // once, when reading comes upon a file that opening did not.
-func (s *site) clock(name string, files *source.Files) func() time.Time {
+func (s *Snapshot) clock(name string, files *source.Files) func() time.Time {
 	var mu sync.Mutex
 	var shown time.Time
 	generation := int64(-1)
@@ -61,16 +61,16 @@ func (s *site) clock(name string, files *source.Files) func() time.Time {
 		defer mu.Unlock()
 		if now := files.Generation(); now != generation {
 			changed := later(files.ChangeTime(), s.moved)
-			generation, shown = now, s.tree.stamps.show(name, files.Identity(), changed)
+			generation, shown = now, s.Catalog.stamps.show(name, files.Identity(), changed)
 		}
 		return shown
 	}
 }
 
 // lastMoved returns when a link or a directory on the way from SRC to a path was last put in place.
-func (t *Tree) lastMoved(path string) (moved time.Time) {
-	resolve := t.host.Disk.Resolver().Resolve
-	for ; disk.Within(path, t.src) && path != "/"; path = filepath.Dir(path) {
+func (c *Catalog) lastMoved(path string) (moved time.Time) {
+	resolve := c.Host.Disk.Resolver().Resolve
+	for ; disk.Within(path, c.Root) && path != "/"; path = filepath.Dir(path) {
 		info, err := resolve(path)
 		if err != nil {
 			break
@@ -80,7 +80,7 @@ func (t *Tree) lastMoved(path string) (moved time.Time) {
 			moved = later(moved, info.ChangeTime())
 		}
 		if dir, err := resolve(filepath.Dir(path)); err == nil {
-			if link, err := t.host.Disk.Lstat(filepath.Join(dir.Real, filepath.Base(path))); err == nil && !link.SameFile(info) {
+			if link, err := c.Host.Disk.Lstat(filepath.Join(dir.Real, filepath.Base(path))); err == nil && !link.SameFile(info) {
 				moved = later(moved, link.ChangeTime())
 			}
 		}

@@ -1,4 +1,4 @@
-package tree
+package layout
 
 import (
 	"cmp"
@@ -10,9 +10,9 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/fmtfs/fmtfs/internal/disk"
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/vfs/internal/access"
+	"github.com/fmtfs/fmtfs/vfs/internal/catalog"
 )
 
 // Entry is a file, directory or link, as it was when it was looked up.
@@ -34,20 +34,11 @@ type Entry struct {
 	// Target is where a symbolic link points.
 	Target string
 
-	tree *Tree
 	// dir finds out what a directory is only when something in it is asked for.
-	dir     func(ctx context.Context, listing bool) (directory, error)
-	content content
+	dir     func(ctx context.Context, listing bool) (Directory, error)
+	content Content
 	sliced  bool
-	basis
-}
-
-type directory interface {
-	// child returns [fs.ErrNotExist] for a name that is not there.
-	child(ctx context.Context, name string) (*Entry, error)
-	list(ctx context.Context) ([]Listed, error)
-	// listingBasis is what the names in the listing come from.
-	listingBasis() basis
+	inputs  Inputs
 }
 
 // Listed is a name in a directory.
@@ -56,9 +47,10 @@ type Listed struct {
 	Type fs.FileMode
 }
 
-type content interface {
-	size(ctx context.Context, exact bool) (size int64, isExact bool, err error)
-	open(ctx context.Context, exact bool) (Handle, error)
+// Content is the bytes of a file. Its methods are those of [Entry].
+type Content interface {
+	Size(ctx context.Context, exact bool) (size int64, isExact bool, err error)
+	Open(ctx context.Context, exact bool) (Handle, error)
 }
 
 // Handle is an open file. It is safe for concurrent use.
@@ -70,6 +62,14 @@ type Handle interface {
 	// Streaming reports whether the file was opened without its size being known.
 	Streaming() bool
 	Close()
+}
+
+// Dir opens a directory. Unless it is for listing, that may leave work for when a name is looked up.
+func (e *Entry) Dir(ctx context.Context, listing bool) (Directory, error) {
+	if e.dir == nil {
+		return nil, syscall.ENOTDIR
+	}
+	return e.dir(ctx, listing)
 }
 
 // Child looks up a name in a directory.
@@ -84,27 +84,25 @@ func (e *Entry) Child(ctx context.Context, name string) (*Entry, error) {
 	if err != nil {
 		return nil, err
 	}
-	return dir.child(ctx, name)
+	return dir.Child(ctx, name)
 }
 
 // List returns a directory's names in order, decoding no rows.
 func (e *Entry) List(ctx context.Context) ([]Listed, error) { return e.ListFor(ctx, nil) }
 
-// ListFor is List for a guest, who must be able to read what the names come from.
-func (e *Entry) ListFor(ctx context.Context, guest *access.User) ([]Listed, error) {
-	if e.dir == nil {
-		return nil, syscall.ENOTDIR
-	}
-	dir, err := e.dir(ctx, true)
-	if err == nil {
-		err = e.tree.admit(guest, dir.listingBasis(), access.Read)
-	}
+// ListFor is List for another user, who must be able to read what the names come from.
+func (e *Entry) ListFor(ctx context.Context, user *access.User) ([]Listed, error) {
+	dir, err := e.Dir(ctx, true)
 	if err != nil {
 		return nil, err
 	}
-	listed, err := dir.list(ctx)
-	if _, decoded := dir.(valuesDir); decoded && err == nil { // which may have drawn on more files
-		if err = e.tree.admit(guest, dir.listingBasis(), access.Read); err != nil {
+	inputs := dir.Inputs()
+	if err := inputs.admit(user, access.Read); err != nil {
+		return nil, err
+	}
+	listed, err := dir.List(ctx)
+	if inputs.Decoded && err == nil {
+		if err := dir.Inputs().admit(user, access.Read); err != nil {
 			return nil, err
 		}
 	}
@@ -117,17 +115,17 @@ func (e *Entry) Size(ctx context.Context, exact bool) (size int64, isExact bool,
 	if e.content == nil {
 		return int64(len(e.Target)), true, nil
 	}
-	return e.content.size(ctx, exact || e.AlwaysExact)
+	return e.content.Size(ctx, exact || e.AlwaysExact)
 }
 
 // KnownSize is Size without the work of measuring or bounding a view. Where it is
 // not exact it is only above any true size, and not for showing.
 func (e *Entry) KnownSize(ctx context.Context) (size int64, isExact bool, err error) {
-	file, isView := e.content.(viewFile)
+	file, isView := e.content.(ViewFile)
 	if !isView {
 		return e.Size(ctx, false)
 	}
-	if size, measured := file.view.Measured(); measured {
+	if size, measured := file.View.Measured(); measured {
 		return size, true, nil
 	}
 	return 1 << 60, false, nil
@@ -138,11 +136,17 @@ func (e *Entry) Unmeasured() bool {
 	switch file := e.content.(type) {
 	case nil, passThrough, Text:
 		return false
-	case viewFile:
-		_, measured := file.view.Measured()
+	case ViewFile:
+		_, measured := file.View.Measured()
 		return !measured
 	}
 	return true
+}
+
+// IsView reports whether the file is made from a table's rows.
+func (e *Entry) IsView() bool {
+	_, isView := e.content.(ViewFile)
+	return isView
 }
 
 // Open opens a file. With exact, it never streams.
@@ -153,48 +157,36 @@ func (e *Entry) Open(ctx context.Context, exact bool) (Handle, error) {
 	case e.content == nil:
 		return nil, errors.New("not a regular file")
 	}
-	return e.content.open(ctx, exact)
+	return e.content.Open(ctx, exact)
 }
 
 // Readable reports whether a file that is opened now can be expected to read to
 // its end. If not, the next lookup finds a new version.
 func (e *Entry) Readable() bool {
-	if e.uses == nil {
+	if e.inputs.files == nil {
 		return true
 	}
-	if _, isView := e.content.(viewFile); isView {
-		e.uses.Pin()
+	if e.IsView() {
+		e.inputs.files.Pin()
 	}
-	if e.uses.Readable() {
+	if e.inputs.files.Readable() {
 		return true
 	}
-	e.uses.Invalidate()
+	e.inputs.files.Invalidate()
 	return false
 }
 
 var ownUID, ownGID = uint32(os.Geteuid()), uint32(os.Getegid())
 
-// site is one opened version of a source or table, in which made-up entries stand.
-type site struct {
-	tree    *Tree
-	path    string // in SRC
-	info    disk.Info
-	files   *source.Files
-	version uint64
-	moved   time.Time
-	sliced  bool
-}
-
-func (s *site) file(name string, uses *source.Files, modTime func() time.Time, c content) *Entry {
+// NewFile returns a file that is made from some of a snapshot's files.
+func NewFile(s *catalog.Snapshot, name string, uses *source.Files, modTime func() time.Time, content Content) *Entry {
 	return &Entry{
-		Name: name, Mode: 0o444, ModTime: modTime, UID: ownUID, GID: ownGID, Version: s.version,
-		tree: s.tree, content: c, sliced: s.sliced, basis: basis{s.path, s.info, uses},
+		Name: name, Mode: 0o444, ModTime: modTime, UID: ownUID, GID: ownGID, Version: s.Version,
+		content: content, sliced: s.Sliced, inputs: InputsOf(s, uses),
 	}
 }
 
-func (s *site) subdirectory(name string, modTime func() time.Time, open func(context.Context, bool) (directory, error)) *Entry {
-	return &Entry{
-		Name: name, Mode: fs.ModeDir | 0o555, ModTime: modTime, UID: ownUID, GID: ownGID,
-		tree: s.tree, dir: open, basis: basis{origin: s.path, info: s.info},
-	}
+// NewDir returns a directory within a snapshot. open is as for [Entry.Dir].
+func NewDir(s *catalog.Snapshot, name string, modTime func() time.Time, open func(ctx context.Context, listing bool) (Directory, error)) *Entry {
+	return &Entry{Name: name, Mode: fs.ModeDir | 0o555, ModTime: modTime, UID: ownUID, GID: ownGID, dir: open, inputs: InputsOf(s, nil)}
 }

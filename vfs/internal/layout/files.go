@@ -1,4 +1,4 @@
-package tree
+package layout
 
 import (
 	"context"
@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/fmtfs/fmtfs/internal/disk"
+	"github.com/fmtfs/fmtfs/vfs/internal/catalog"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
@@ -16,9 +17,9 @@ type passThrough struct {
 	info disk.Info
 }
 
-func (p passThrough) size(context.Context, bool) (int64, bool, error) { return p.info.Size, true, nil }
+func (p passThrough) Size(context.Context, bool) (int64, bool, error) { return p.info.Size, true, nil }
 
-func (p passThrough) open(context.Context, bool) (Handle, error) {
+func (p passThrough) Open(context.Context, bool) (Handle, error) {
 	file, err := p.disk.Open(p.info)
 	if err != nil {
 		return nil, err
@@ -63,11 +64,11 @@ func (h passThroughHandle) ReadAt(_ context.Context, p []byte, offset int64) (in
 // Text is a small file held whole.
 type Text []byte
 
-func (t Text) size(context.Context, bool) (int64, bool, error) { return int64(len(t)), true, nil }
-func (t Text) open(context.Context, bool) (Handle, error)      { return t, nil }
+// Open implements Content.
+func (t Text) Open(context.Context, bool) (Handle, error) { return t, nil }
 
 // Size implements Handle.
-func (t Text) Size(ctx context.Context, exact bool) (int64, bool, error) { return t.size(ctx, exact) }
+func (t Text) Size(context.Context, bool) (int64, bool, error) { return int64(len(t)), true, nil }
 
 // Streaming implements Handle.
 func (t Text) Streaming() bool { return false }
@@ -80,42 +81,40 @@ func (t Text) ReadAt(_ context.Context, p []byte, offset int64) (int, error) {
 	return copy(p, t[min(offset, int64(len(t))):]), nil
 }
 
-// viewFile is a view whose failures reach its table's _error.txt.
-type viewFile struct {
-	view     view.File
-	problems *problems
+// ViewFile is a view whose failures reach its table's _error.txt.
+type ViewFile struct {
+	View     view.File
+	Problems *catalog.Problems
 }
 
-func (f viewFile) size(ctx context.Context, exact bool) (size int64, isExact bool, err error) {
+// Size implements Content.
+func (f ViewFile) Size(ctx context.Context, exact bool) (size int64, isExact bool, err error) {
 	if exact {
-		size, err = f.view.Measure(ctx)
-		return size, true, f.problems.note(err)
+		size, err = f.View.Measure(ctx)
+		return size, true, f.Problems.Note(err)
 	}
-	size, isExact, err = f.view.Size(ctx)
-	return size, isExact, f.problems.note(err)
+	size, isExact, err = f.View.Size(ctx)
+	return size, isExact, f.Problems.Note(err)
 }
 
-func (f viewFile) open(ctx context.Context, exact bool) (Handle, error) {
-	reader, err := f.view.Open(ctx, exact)
+// Open implements Content.
+func (f ViewFile) Open(ctx context.Context, exact bool) (Handle, error) {
+	reader, err := f.View.Open(ctx, exact)
 	if err != nil {
-		return nil, f.problems.note(err)
+		return nil, f.Problems.Note(err)
 	}
 	return viewHandle{f, reader}, nil
 }
 
 type viewHandle struct {
-	viewFile
+	ViewFile
 	reader view.Handle
 }
 
 func (h viewHandle) Streaming() bool { return h.reader.Streaming() }
 func (h viewHandle) Close()          { h.reader.Close() }
 
-func (h viewHandle) Size(ctx context.Context, exact bool) (int64, bool, error) {
-	return h.size(ctx, exact)
-}
-
 func (h viewHandle) ReadAt(ctx context.Context, p []byte, offset int64) (int, error) {
 	n, err := h.reader.ReadAt(ctx, p, offset)
-	return n, h.problems.note(err)
+	return n, h.Problems.Note(err)
 }

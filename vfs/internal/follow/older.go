@@ -1,4 +1,4 @@
-package tree
+package follow
 
 import (
 	"cmp"
@@ -8,6 +8,7 @@ import (
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/fault"
+	"github.com/fmtfs/fmtfs/vfs/internal/catalog"
 )
 
 // After a look at the older partitions, the next waits restFactor times as long as that took.
@@ -15,37 +16,37 @@ const restFactor = 20
 
 // olderPartitions watches those that a follower has left behind. There may be thousands, so new rows do not wait for it.
 type olderPartitions struct {
-	// place is a copy of the follower, as far as it has got.
-	place atomic.Pointer[follower]
+	// position is a copy of the follower, as far as it has got.
+	position atomic.Pointer[follower]
 	// whole is the last version of all the partitions in which the older ones were as they had been.
-	whole *table
+	whole *catalog.Table
 }
 
 // watch returns once rows before the follower's partition have been rewritten, added or removed.
 func (o *olderPartitions) watch(ctx context.Context) error {
 	return repeat(ctx, func() (more bool, err error) {
 		began := time.Now()
-		err = o.check(ctx, o.place.Load())
+		err = o.check(ctx, o.position.Load())
 		return err == nil && rest(ctx, restFactor*time.Since(began)), err
 	})
 }
 
 func (o *olderPartitions) check(ctx context.Context, f *follower) error {
-	q, err := f.tree.questionAt(ctx, f.dir)
+	q, err := f.queryAt(ctx, f.dir)
 	if q == nil {
-		return cmp.Or(err, errNotATable)
+		return cmp.Or(err, catalog.ErrNotATable)
 	}
-	whole, err := asTable((&question{subject: q.subject, steps: f.steps}).base(ctx))
+	whole, err := catalog.AsTable((&catalog.Query{TableRef: q.TableRef, Steps: f.steps}).Base(ctx))
 	if whole == o.whole {
 		return nil
 	}
-	if rewritten := o.whole.files.OnlyGrown(); rewritten != nil {
+	if rewritten := o.whole.Files.OnlyGrown(); rewritten != nil {
 		return final{rewritten}
 	}
 	if err != nil {
 		return err
 	}
-	all, err := whole.countRows(ctx)
+	all, err := whole.CountRows(ctx)
 	if err != nil {
 		return err
 	}
@@ -54,7 +55,7 @@ func (o *olderPartitions) check(ctx context.Context, f *follower) error {
 		return err
 	}
 	if all-newer != f.olderRows {
-		return fault.New(decode.ErrChanged, whole.title, "", "the rows of older partitions have gone from %d to %d, so rows were not just appended", f.olderRows, all-newer)
+		return fault.New(decode.ErrChanged, whole.Title, "", "the rows of older partitions have gone from %d to %d, so rows were not just appended", f.olderRows, all-newer)
 	}
 	o.whole = whole
 	return nil

@@ -1,18 +1,18 @@
-package tree
+package columns
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"slices"
 	"sync"
-	"time"
 
 	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/vfs/internal/catalog"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode/parquet"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode/text"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode/xlsx"
+	"github.com/fmtfs/fmtfs/vfs/internal/layout"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
@@ -35,16 +35,11 @@ func allExtensions(of func(encode.Output) []string) (extensions []string) {
 
 // views is the files that show one column, or the whole table. They share a stem.
 type views struct {
-	*encode.Rows
+	*catalog.Projection
 	stem string
 	// of picks the extensions from an output.
 	of         func(encode.Output) []string
 	extensions []string
-	// index is the column's place in the table.
-	index int
-	// needs holds the files that a guest must be able to read.
-	needs   *source.Files
-	modTime func() time.Time
 	// byOutput has those that have files here. A wide table makes only those that are used.
 	byOutput func() []outputFiles
 }
@@ -57,51 +52,36 @@ type outputFiles struct {
 	group *view.Group
 }
 
-func (t *table) newViews(stem string, rows *encode.Rows, needs *source.Files, of func(encode.Output) []string) *views {
-	tableErr := rows.Err
-	for _, column := range rows.Columns {
-		rows.Err = cmp.Or(rows.Err, column.Err)
-	}
-	files := needs
-	if t.question != nil {
-		files = t.files // any column can be the shortest, where a slice ends
-	}
-	path := t.slicePath() + "/" + stem
-	v := &views{Rows: rows, stem: stem, of: of, extensions: allExtensions(of), needs: needs, modTime: t.clock(t.title+path, files)}
+// newViews takes what fails the rows even where every column is sound.
+func (d *tableDir) newViews(stem string, p *catalog.Projection, tableErr error, of func(encode.Output) []string) *views {
+	path := d.table.SlicePath() + "/" + stem
+	v := &views{Projection: p, stem: stem, of: of, extensions: allExtensions(of)}
 	v.byOutput = sync.OnceValue(func() (all []outputFiles) {
 		for _, output := range outputs {
 			if extensions := of(output); len(extensions) > 0 {
-				rows := rows
+				rows := p.Rows
 				if output.Plan != nil { // whose readers may not want the columns that fail
 					rows = rows.FailingWhenRead(tableErr)
 				}
-				spec := specOf(output, extensions, path, rows, files)
-				spec.Growable = output.RowByRow && t.question == nil
-				all = append(all, t.filesOf(output, rows, spec))
+				spec := specOf(output, extensions, path, rows, p.Files)
+				spec.Growable = output.RowByRow && d.table.Slice == nil
+				all = append(all, d.filesOf(output, rows, spec))
 			}
 		}
 		return all
 	})
-	t.byStem[stem] = v
 	return v
 }
 
-func (t *table) filesOf(output encode.Output, rows *encode.Rows, spec view.Spec) outputFiles {
+func (d *tableDir) filesOf(output encode.Output, rows *encode.Rows, spec view.Spec) outputFiles {
 	if output.Plan != nil {
-		return outputFiles{output: output, files: []view.File{t.tree.engine.NewPlanned(spec, output.Plan(rows))}}
+		return outputFiles{output: output, files: []view.File{d.engine.NewPlanned(spec, output.Plan(rows))}}
 	}
-	made := outputFiles{output: output, group: t.tree.engine.NewGroup(spec)}
+	made := outputFiles{output: output, group: d.engine.NewGroup(spec)}
 	for _, v := range made.group.Views {
 		made.files = append(made.files, v)
 	}
 	return made
-}
-
-func (t *table) slicePath() string {
-	if t.question == nil {
-		return ""
-	}
-	return t.question.path
 }
 
 func specOf(output encode.Output, extensions []string, path string, rows *encode.Rows, files *source.Files) view.Spec {
@@ -118,11 +98,11 @@ func specOf(output encode.Output, extensions []string, path string, rows *encode
 
 func (v *views) text() *view.Group { return v.byOutput()[0].group }
 
-func (v *views) list(ctx context.Context) (listed []Listed) {
+func (v *views) list(ctx context.Context) (listed []layout.Listed) {
 	for _, output := range outputs {
 		for _, extension := range v.of(output) {
 			if v.lists(ctx, output) {
-				listed = append(listed, Listed{Name: v.stem + extension})
+				listed = append(listed, layout.Listed{Name: v.stem + extension})
 			}
 		}
 	}
@@ -133,8 +113,13 @@ func (v *views) lists(ctx context.Context, output encode.Output) bool {
 	return output.Listed == nil || output.Listed(ctx, v.Rows)
 }
 
-func (v *views) toIndex(ctx context.Context, costly bool) []outputFiles {
-	return slices.DeleteFunc(slices.Clone(v.byOutput()), func(o outputFiles) bool { return o.output.Costly && !costly || !v.lists(ctx, o.output) })
+func (v *views) toIndex(ctx context.Context, costly bool) (all [][]view.File) {
+	for _, made := range v.byOutput() {
+		if (costly || !made.output.Costly) && v.lists(ctx, made.output) {
+			all = append(all, made.files)
+		}
+	}
+	return all
 }
 
 // find returns nil if there is no view with the extension.

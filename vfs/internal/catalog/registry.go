@@ -1,4 +1,4 @@
-package tree
+package catalog
 
 import (
 	"container/list"
@@ -39,11 +39,11 @@ type record[T any] struct {
 	trusted time.Time
 }
 
-// recipe says how to make a registry's value.
-type recipe[T any] struct {
+// loader says how to make a registry's value.
+type loader[T any] struct {
 	newFiles func() *source.Files
-	// make returns the value, and the memory that it holds.
-	make func(*source.Files) (T, int64)
+	// load returns the value, and the memory that it holds.
+	load func(*source.Files) (T, int64)
 	// recheck asks for the files to be looked at again, however recently they were.
 	recheck bool
 	// replaced, if set, says when the caller knows better than to trust the files.
@@ -52,7 +52,7 @@ type recipe[T any] struct {
 	parent uint64
 }
 
-func (r *registry[T]) get(ctx context.Context, key string, how recipe[T]) (T, error) {
+func (r *registry[T]) get(ctx context.Context, key string, how loader[T]) (T, error) {
 	for awaited := []string(nil); ; {
 		rec, made := r.findOrStart(key, how, awaited)
 		waited := made || !rec.future.Finished()
@@ -71,10 +71,11 @@ func (r *registry[T]) get(ctx context.Context, key string, how recipe[T]) (T, er
 	}
 }
 
-func (r *registry[T]) findOrStart(key string, how recipe[T], awaited []string) (rec *record[T], made bool) {
+func (r *registry[T]) findOrStart(key string, how loader[T], awaited []string) (rec *record[T], made bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if rec = r.records[key]; rec != nil {
+	rec = r.records[key]
+	if rec != nil {
 		r.order.MoveToFront(rec.element)
 		return rec, false
 	}
@@ -85,7 +86,7 @@ func (r *registry[T]) findOrStart(key string, how recipe[T], awaited []string) (
 	r.records[key] = rec
 	rec.future = task.Start(func() (T, error) {
 		began := time.Now()
-		value, bytes := how.make(rec.files)
+		value, bytes := how.load(rec.files)
 		rec.files.Anticipate(awaited)
 		rec.files.Seal()
 		// A live source that is slow to open must be usable for longer than opening it takes.

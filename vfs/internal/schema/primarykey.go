@@ -1,4 +1,4 @@
-package tree
+package schema
 
 import (
 	"bytes"
@@ -14,6 +14,7 @@ import (
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/vfs/internal/catalog"
 	"github.com/fmtfs/fmtfs/vfs/internal/render"
 )
 
@@ -47,8 +48,8 @@ type keyColumn struct {
 }
 
 // keyFlaw says why the table's key is no primary key of its CSV, or returns "" if it is one.
-func (t *table) keyFlaw(ctx context.Context, rows int64, survey decode.Survey) (string, error) {
-	env := t.tree.env
+func keyFlaw(ctx context.Context, t *catalog.Table, rows int64, survey decode.Survey) (string, error) {
+	env := t.Catalog.Env
 	check := keyCheck{cache: env.Cache, style: env.Style, rows: rows, maxHashes: max(minKeyHashBytes, env.Cache.Budget()/4) / 8}
 	for _, name := range t.PrimaryKey {
 		named := func(c decode.Column) bool { return c.Name == name }
@@ -59,10 +60,10 @@ func (t *table) keyFlaw(ctx context.Context, rows int64, survey decode.Survey) (
 		case t.Columns[i].Err != nil:
 			return "", t.Columns[i].Err
 		}
-		name, _ := fieldType(t.kindOf(i, survey), env.Style.Spreadsheet)
+		name, _ := fieldType(t.KindOf(i, survey), env.Style.Spreadsheet)
 		check.columns = append(check.columns, keyColumn{&t.Columns[i], name})
 	}
-	t.files.Pin()
+	t.Files.Pin()
 	ctx, end := env.Cache.BeginScan(ctx, int64(len(check.columns)+1)*(2<<20))
 	defer end()
 	return check.flaw(ctx)
@@ -132,7 +133,8 @@ func (k *keyCheck) repeatedHash(ctx context.Context, seed maphash.Seed, pass, pa
 			at = (at + 1) % size
 		}
 		// A pass that has more than its share of keys is as unlucky as a shared hash, and ends the same way.
-		if free--; slots[at] == hash || free == 0 {
+		free--
+		if slots[at] == hash || free == 0 {
 			repeated = hash
 		}
 		slots[at] = hash
@@ -144,7 +146,8 @@ func (k *keyCheck) repeatedHash(ctx context.Context, seed maphash.Seed, pass, pa
 func (k *keyCheck) sameKeyTwice(ctx context.Context, seed maphash.Seed, hash uint64) (same bool, err error) {
 	var first, key []byte
 	err = k.eachKey(ctx, func(cells [][]byte) bool {
-		if key = joinCells(key[:0], cells); hashKey(seed, key) == hash {
+		key = joinCells(key[:0], cells)
+		if hashKey(seed, key) == hash {
 			same, first = bytes.Equal(first, key), bytes.Clone(key)
 		}
 		return !same
@@ -175,20 +178,23 @@ func (k *keyCheck) eachKey(ctx context.Context, use func(cells [][]byte) bool) e
 			if err := c.Data.Read(ctx, row, rows, &vectors[i]); err != nil {
 				return err
 			}
-			if rows = min(rows, vectors[i].Len); rows == 0 {
+			rows = min(rows, vectors[i].Len)
+			if rows == 0 {
 				return fmt.Errorf("%w: column %q ends after %d rows, before the table does", decode.ErrDamaged, c.Name, row)
 			}
 		}
 		for i, w := range writers {
 			var err error
-			if texts[i], _, err = w.Append(ctx, texts[i][:0], vectors[i:i+1], rows, math.MaxInt); err != nil {
+			texts[i], _, err = w.Append(ctx, texts[i][:0], vectors[i:i+1], rows, math.MaxInt)
+			if err != nil {
 				return err
 			}
 			unread[i] = texts[i]
 		}
 		for range rows {
 			for i, c := range k.columns {
-				if cells[i], unread[i] = cutLine(unread[i]); c.fieldType == "number" && string(cells[i]) == "-0" {
+				cells[i], unread[i] = cutLine(unread[i])
+				if c.fieldType == "number" && string(cells[i]) == "-0" {
 					cells[i] = cells[i][1:] // a validator compares numbers
 				}
 			}
@@ -209,7 +215,8 @@ func cutLine(text []byte) (cell, rest []byte) {
 	for quoted := false; quoted || text[end] != '\n'; end++ {
 		quoted = quoted != (text[end] == '"')
 	}
-	if cell = bytes.TrimSuffix(text[:end], []byte{'\r'}); len(cell) > 0 && cell[0] == '"' {
+	cell = bytes.TrimSuffix(text[:end], []byte{'\r'})
+	if len(cell) > 0 && cell[0] == '"' {
 		cell = cell[1 : len(cell)-1]
 	}
 	return cell, text[end+1:]
@@ -245,7 +252,8 @@ func (o *keyOrder) appendRank(rank []byte, fieldType string, cell []byte) []byte
 		bits, ordered = uint64(n), uint64(n)^signBit
 	case fieldType == "number":
 		f, _ := strconv.ParseFloat(string(cell), 64)
-		if bits, ordered = math.Float64bits(f), math.Float64bits(f)^signBit; f < 0 {
+		bits, ordered = math.Float64bits(f), math.Float64bits(f)^signBit
+		if f < 0 {
 			ordered = ^bits
 		}
 	case o.asBytes:

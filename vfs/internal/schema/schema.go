@@ -1,4 +1,8 @@
-package tree
+// Package schema writes schema.json, for a table or slice and for a source of several tables.
+//
+// A table's is a Table Schema that its CSV satisfies. So a column's type is that of its text, and a
+// primary key is declared only once the key's cells have been spelled and found present and distinct.
+package schema
 
 import (
 	"bytes"
@@ -11,8 +15,8 @@ import (
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/task"
+	"github.com/fmtfs/fmtfs/vfs/internal/catalog"
 	"github.com/fmtfs/fmtfs/vfs/internal/render"
-	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
 // surveyBytes is the room that the upper bound of a schema.json leaves for what a scan adds.
@@ -52,7 +56,7 @@ type optionsDocument struct {
 	Encoding     string `json:"encoding,omitempty"`
 }
 
-type groupDocument struct {
+type databaseDocument struct {
 	Format   string            `json:"format"`
 	Tables   []memberDocument  `json:"tables"`
 	Details  json.RawMessage   `json:"details"`
@@ -64,98 +68,76 @@ type memberDocument struct {
 	Dir  string          `json:"dir"`
 }
 
-// tableSchema is a table's schema.json. If it takes a scan, open waits for that, and stat only for a Small one.
-type tableSchema struct{ table *table }
-
-func (s tableSchema) size(ctx context.Context, exact bool) (int64, bool, error) {
-	t := s.table
-	if _, built := t.schema.Peek(); !built && !exact && (t.Count != nil || t.Survey != nil || len(t.PrimaryKey) > 0) {
-		if class, err := t.whole.text().Class(ctx); err != nil || class != view.Small {
-			text, err := t.describe(nil, decode.Survey{}, t.PrimaryKey)
-			bound := int64(len(text) + 96*len(t.columns) + surveyBytes)
-			return (bound/view.PageBytes + 1) * view.PageBytes, false, err
-		}
-	}
-	text, err := s.text(ctx)
-	return int64(len(text)), true, err
+// Bound returns a size that [OfTable]'s result cannot pass, reading no rows.
+func Bound(t *catalog.Table) (int64, error) {
+	text, err := describe(t, nil, decode.Survey{}, t.PrimaryKey)
+	return int64(len(text) + 96*len(t.Columns) + surveyBytes), err
 }
 
-func (s tableSchema) open(ctx context.Context, _ bool) (Handle, error) { return s.text(ctx) }
-
-func (s tableSchema) text(ctx context.Context) (Text, error) {
-	t := s.table
-	text, err := t.schema.Get(ctx, t.tree.life, func(ctx context.Context) (Text, error) {
-		var rows int64
-		survey, err := t.surveyed(ctx)
-		if err == nil {
-			rows, err = t.countRows(ctx)
-		}
-		for _, warning := range survey.Warnings {
-			t.tree.log.warn(t.title + ": " + warning)
-		}
-		switch {
-		case err == nil && t.Err == nil:
-			return t.describeCounted(ctx, rows, survey)
-		case err == nil:
-			err = t.Err
-		case !fault.Lasting(t.problems.note(err)):
-			return nil, err
-		}
-		// What is known of a damaged table is still worth having.
-		survey.Warnings = append([]string{"the rows cannot be counted: " + err.Error()}, survey.Warnings...)
-		if len(t.PrimaryKey) > 0 {
-			survey.Warnings = slices.Insert(survey.Warnings, 1, t.leaveKeyOut("the rows cannot be read"))
-		}
-		return t.describe(nil, survey, nil)
-	})
-	return text, t.problems.note(err)
+// OfTable returns a table's schema.json, which may take a scan.
+func OfTable(ctx context.Context, t *catalog.Table) ([]byte, error) {
+	var rows int64
+	survey, err := t.Surveyed(ctx)
+	if err == nil {
+		rows, err = t.CountRows(ctx)
+	}
+	for _, warning := range survey.Warnings {
+		t.Catalog.Host.Warn(t.Title + ": " + warning)
+	}
+	switch {
+	case err == nil && t.Err == nil:
+		return describeCounted(ctx, t, rows, survey)
+	case err == nil:
+		err = t.Err
+	case !fault.Lasting(t.Problems.Note(err)):
+		return nil, err
+	}
+	// What is known of a damaged table is still worth having.
+	survey.Warnings = append([]string{"the rows cannot be counted: " + err.Error()}, survey.Warnings...)
+	if len(t.PrimaryKey) > 0 {
+		survey.Warnings = slices.Insert(survey.Warnings, 1, leaveKeyOut(t, "the rows cannot be read"))
+	}
+	return describe(t, nil, survey, nil)
 }
 
 // describeCounted declares the table's key only if it holds of the CSV.
-func (t *table) describeCounted(ctx context.Context, rows int64, survey decode.Survey) (Text, error) {
+func describeCounted(ctx context.Context, t *catalog.Table, rows int64, survey decode.Survey) ([]byte, error) {
 	if len(t.PrimaryKey) == 0 {
-		return t.describe(&rows, survey, nil)
+		return describe(t, &rows, survey, nil)
 	}
-	flaw, err := task.Protect(func() (string, error) { return t.keyFlaw(ctx, rows, survey) })
+	flaw, err := task.Protect(func() (string, error) { return keyFlaw(ctx, t, rows, survey) })
 	switch {
-	case fault.Lasting(t.problems.note(err)):
+	case fault.Lasting(t.Problems.Note(err)):
 		flaw = "the key cannot be read"
 	case err != nil:
 		return nil, err
 	case flaw == "":
-		return t.describe(&rows, survey, t.PrimaryKey)
+		return describe(t, &rows, survey, t.PrimaryKey)
 	}
-	survey.Warnings = append([]string{t.leaveKeyOut(flaw)}, survey.Warnings...)
-	return t.describe(&rows, survey, nil)
+	survey.Warnings = append([]string{leaveKeyOut(t, flaw)}, survey.Warnings...)
+	return describe(t, &rows, survey, nil)
 }
 
 // leaveKeyOut logs and returns the warning that goes with that.
-func (t *table) leaveKeyOut(reason string) string {
+func leaveKeyOut(t *catalog.Table, reason string) string {
 	warning := fmt.Sprintf("the table is keyed by %.300s, but primaryKey is left out: %s", fmt.Sprintf("%q", t.PrimaryKey), reason)
-	t.tree.log.warn(t.title + ": " + warning)
+	t.Catalog.Host.Warn(t.Title + ": " + warning)
 	return warning
 }
 
-func (t *table) kindOf(column int, survey decode.Survey) decode.Kind {
-	if survey.Kinds != nil {
-		return survey.Kinds[column]
-	}
-	return t.Columns[column].Kind
-}
-
-func (t *table) describe(rows *int64, survey decode.Survey, key []string) (Text, error) {
-	style := t.tree.env.Style
+func describe(t *catalog.Table, rows *int64, survey decode.Survey, key []string) ([]byte, error) {
+	style := t.Catalog.Env.Style
 	document := tableDocument{
-		Name: tableNameJSON(style, t.Name, filepath.Base(t.title)), Format: t.Format, Rows: rows, Fields: []fieldDocument{},
+		Name: tableNameJSON(style, t.Name, filepath.Base(t.Title)), Format: t.Format, Rows: rows, Fields: []fieldDocument{},
 		Options: optionsDocument{
 			Delimiter: string(style.Delimiter), DecimalComma: style.DecimalComma,
 			Spreadsheet: style.Spreadsheet, Formulas: "guard", Encoding: style.Encoding,
 		},
 		Details:  detailsJSON(style, slices.Concat(t.Details, survey.Details)),
-		Warnings: stringsJSON(style, slices.Concat(t.warnings, abridge(survey.Warnings))),
+		Warnings: stringsJSON(style, slices.Concat(t.AllWarnings, abridge(survey.Warnings))),
 	}
-	if t.question != nil {
-		document.Slice = t.question.describe()
+	if t.Slice != nil {
+		document.Slice = describeSteps(t.Slice)
 	}
 	if style.KeepFormulas {
 		document.Options.Formulas = "keep"
@@ -163,16 +145,16 @@ func (t *table) describe(rows *int64, survey decode.Survey, key []string) (Text,
 	for _, name := range key {
 		document.PrimaryKey = append(document.PrimaryKey, nameJSON(style, name))
 	}
-	for i, shown := range t.columns {
-		c := shown.Columns[0]
+	for i, c := range t.Columns {
 		field := fieldDocument{
 			Name: nameJSON(style, c.Name), SourceType: style.JSONString(c.SourceType),
-			CSV: shown.stem + ".csv", JSON: shown.stem + ".json", Details: detailsJSON(style, c.Details),
+			CSV: t.Named[i].Stem + ".csv", JSON: t.Named[i].Stem + ".json", Details: detailsJSON(style, c.Details),
 		}
-		if field.Type, field.Format = fieldType(t.kindOf(i, survey), style.Spreadsheet); field.Type == "number" && style.DecimalComma {
+		field.Type, field.Format = fieldType(t.KindOf(i, survey), style.Spreadsheet)
+		if field.Type == "number" && style.DecimalComma {
 			field.DecimalChar = ","
 		}
-		if label := style.JSONString(c.Label); !bytes.Equal(label, field.Name) {
+		if label := style.JSONString(t.Named[i].Label); !bytes.Equal(label, field.Name) {
 			field.Header = label
 		}
 		if c.Err != nil {
@@ -183,14 +165,15 @@ func (t *table) describe(rows *int64, survey decode.Survey, key []string) (Text,
 	return indented(document)
 }
 
-func (g *group) describe() (Text, error) {
-	style := g.tree.env.Style
-	document := groupDocument{
-		Format: g.source.Format, Tables: []memberDocument{},
-		Details: detailsJSON(style, g.source.Details), Warnings: stringsJSON(style, g.source.Warnings),
+// OfDatabase returns the schema.json of a source whose tables are in dirs.
+func OfDatabase(db *catalog.Database, dirs []string) ([]byte, error) {
+	style := db.Catalog.Env.Style
+	document := databaseDocument{
+		Format: db.Source.Format, Tables: []memberDocument{},
+		Details: detailsJSON(style, db.Source.Details), Warnings: stringsJSON(style, db.Source.Warnings),
 	}
-	for i, member := range g.source.Members {
-		document.Tables = append(document.Tables, memberDocument{Name: tableNameJSON(style, member.Name, g.dirs[i]), Dir: g.dirs[i]})
+	for i, member := range db.Source.Members {
+		document.Tables = append(document.Tables, memberDocument{Name: tableNameJSON(style, member.Name, dirs[i]), Dir: dirs[i]})
 	}
 	return indented(document)
 }
@@ -233,7 +216,8 @@ func fieldType(kind decode.Kind, spreadsheet bool) (name, format string) {
 func abridge(warnings []string) []string {
 	room := surveyBytes / 2
 	for i, warning := range warnings {
-		if room -= 6*len(warning) + 16; room < 0 {
+		room -= 6*len(warning) + 16
+		if room < 0 {
 			return append(warnings[:i:i], fmt.Sprintf("%d more warnings are in the log", len(warnings)-i))
 		}
 	}
@@ -268,7 +252,7 @@ func detailsJSON(style *render.Style, details decode.Details) json.RawMessage {
 	return slices.Concat([]byte("{"), bytes.Join(pairs, []byte(",")), []byte("}"))
 }
 
-func indented[D tableDocument | groupDocument](document D) (Text, error) {
+func indented[D tableDocument | databaseDocument](document D) ([]byte, error) {
 	var text bytes.Buffer
 	encoder := json.NewEncoder(&text)
 	encoder.SetEscapeHTML(false)

@@ -1,4 +1,4 @@
-package tree
+package columns
 
 import (
 	"context"
@@ -10,6 +10,7 @@ import (
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode/text"
+	"github.com/fmtfs/fmtfs/vfs/internal/layout"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
@@ -21,43 +22,49 @@ const (
 
 // hasParts reports whether the table has more rows than one part. A listing does
 // not wait for a Large table to be counted: until it is, it is presumed to.
-func (t *table) hasParts(ctx context.Context) bool {
-	if rows, known := t.knownRows(); known {
+func (d *tableDir) hasParts(ctx context.Context) bool {
+	if rows, known := d.table.KnownRows(); known {
 		return rows > text.PartRows
 	}
-	extents, err := t.whole.Extents(ctx)
+	extents, err := d.whole.Extents(ctx)
 	if may := err == nil && extents.Rows > text.PartRows; !may || view.ClassOf(extents.Cells) == view.Large {
 		return may
 	}
-	rows, _ := t.countRows(ctx) // an error goes to _error.txt
+	rows, _ := d.table.CountRows(ctx) // an error goes to _error.txt
 	return rows > text.PartRows
 }
 
 // parts is _table.csv in pieces.
-type parts struct{ table *table }
+type parts struct{ dir *tableDir }
+
+func (p parts) Inputs() layout.Inputs {
+	return layout.InputsOf(p.dir.table.Snapshot, p.dir.whole.Needs)
+}
 
 func (p parts) count(ctx context.Context) (parts, rows int64, err error) {
-	if rows, err = p.table.countRows(ctx); rows <= text.PartRows {
+	t := p.dir.table
+	rows, err = t.CountRows(ctx)
+	if rows <= text.PartRows {
 		return 0, rows, err
 	}
 	if rows > maxParts*text.PartRows {
-		return 0, rows, p.table.problems.note(fault.New(decode.ErrLimit, p.table.title, "", "%d rows are over the limit of %d parts", rows, maxParts))
+		return 0, rows, t.Problems.Note(fault.New(decode.ErrLimit, t.Title, "", "%d rows are over the limit of %d parts", rows, maxParts))
 	}
 	return (rows + text.PartRows - 1) / text.PartRows, rows, err
 }
 
 func partName(i int64) string { return fmt.Sprintf("%04d.csv", i+1) }
 
-func (p parts) list(ctx context.Context) ([]Listed, error) {
+func (p parts) List(ctx context.Context) ([]layout.Listed, error) {
 	count, _, err := p.count(ctx)
-	var listed []Listed
+	var listed []layout.Listed
 	for i := range count {
-		listed = append(listed, Listed{Name: partName(i)})
+		listed = append(listed, layout.Listed{Name: partName(i)})
 	}
 	return listed, err
 }
 
-func (p parts) child(ctx context.Context, name string) (*Entry, error) {
+func (p parts) Child(ctx context.Context, name string) (*layout.Entry, error) {
 	number, err := strconv.ParseInt(strings.TrimSuffix(name, ".csv"), 10, 64)
 	i := number - 1
 	if err != nil || i < 0 || partName(i) != name {
@@ -70,18 +77,18 @@ func (p parts) child(ctx context.Context, name string) (*Entry, error) {
 	if i >= count {
 		return nil, fs.ErrNotExist
 	}
-	t := p.table
-	t.partsMu.Lock()
-	defer t.partsMu.Unlock()
-	if t.parts == nil {
-		t.parts = map[int64]*view.View{}
+	d := p.dir
+	d.partsMu.Lock()
+	defer d.partsMu.Unlock()
+	if d.parts == nil {
+		d.parts = map[int64]*view.View{}
 	}
-	if t.parts[i] == nil {
-		part := *t.whole.Rows
+	if d.parts[i] == nil {
+		part := *d.whole.Rows
 		part.Part, part.First, part.End = true, i*text.PartRows, min(number*text.PartRows, rows)
-		spec := specOf(text.Output, text.Output.Table, t.slicePath()+"/"+partsDir+"/"+name, &part, t.files)
-		spec.Whole, spec.First, spec.End = t.whole.text(), part.First, part.End
-		t.parts[i] = t.tree.engine.NewGroup(spec).Views[0]
+		spec := specOf(text.Output, text.Output.Table, d.table.SlicePath()+"/"+partsDir+"/"+name, &part, d.table.Files)
+		spec.Whole, spec.First, spec.End = d.whole.text(), part.First, part.End
+		d.parts[i] = d.engine.NewGroup(spec).Views[0]
 	}
-	return t.file(name, t.whole.needs, t.whole.modTime, viewFile{t.parts[i], t.problems}), nil
+	return d.file(name, d.whole, d.content(d.parts[i])), nil
 }

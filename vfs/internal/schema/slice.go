@@ -1,6 +1,10 @@
-package tree
+package schema
 
-import "encoding/json"
+import (
+	"encoding/json"
+
+	"github.com/fmtfs/fmtfs/vfs/internal/catalog"
+)
 
 // stepDocument is one step of a slice in schema.json. Only the keys of its kind are there.
 type stepDocument struct {
@@ -23,26 +27,26 @@ type rangeDocument struct {
 	To   int64 `json:"to"`
 }
 
-func (q *question) describe() (steps []stepDocument) {
-	style := q.tree.env.Style
+func describeSteps(q *catalog.Query) (steps []stepDocument) {
+	style := q.Catalog.Env.Style
 	text := func(text *string) json.RawMessage {
 		if text == nil {
 			return nil
 		}
 		return style.JSONString(*text)
 	}
-	for _, s := range q.steps {
+	for _, s := range q.Steps {
 		var document stepDocument
 		switch {
-		case s.isRows():
-			document.Rows = &rangeDocument{s.rows.From, s.rows.To}
-		case s.match == nil:
-			for _, column := range s.columns {
+		case s.IsRows():
+			document.Rows = &rangeDocument{s.Rows.From, s.Rows.To}
+		case s.Match == nil:
+			for _, column := range s.Columns {
 				document.Only = append(document.Only, nameJSON(style, column.Name))
 			}
 		default:
 			terms := []termDocument{}
-			for _, t := range s.match.Terms(q.tree.slices.NewSpeller()) {
+			for _, t := range s.Match.Terms(q.Catalog.Slices.NewSpeller()) {
 				term := termDocument{From: text(t.From), To: text(t.To), Daily: t.Daily, SHA256: t.Digest}
 				if t.Null {
 					term.Value = json.RawMessage("null")
@@ -51,7 +55,7 @@ func (q *question) describe() (steps []stepDocument) {
 				}
 				terms = append(terms, term)
 			}
-			document.By, document.Match = nameJSON(style, s.columns[0].Name), &terms
+			document.By, document.Match = nameJSON(style, s.Columns[0].Name), &terms
 		}
 		steps = append(steps, document)
 	}

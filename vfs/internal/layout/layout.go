@@ -1,0 +1,89 @@
+// Package layout is what every layout of the tree shares. Each is a package below this one.
+//
+// A [Mirror] shows SRC as it is, down to a path that a format claims. There it has the catalog open
+// the source, and asks a [Layout] for the directory. Other files pass through, and a source that
+// fails to open shows only _error.txt.
+//
+// An [Entry] is one version of a name. A directory's opens nothing until a name in it is asked for.
+// Each knows its [Inputs], which under --allow-other a user must be able to read.
+package layout
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+
+	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/vfs/internal/catalog"
+	"github.com/fmtfs/fmtfs/vfs/internal/view"
+)
+
+// Layout decides which entries show a source.
+type Layout interface {
+	catalog.Presenter
+	// Directory returns the directory of a table or database. If its entries are
+	// added to a mirrored directory, beside is that one. Otherwise it is nil.
+	Directory(opened catalog.Opened, beside *catalog.Detection) Directory
+}
+
+// Directory is what a directory's [Entry] turns out to be.
+type Directory interface {
+	// Child returns [fs.ErrNotExist] for a name that is not there.
+	Child(ctx context.Context, name string) (*Entry, error)
+	List(ctx context.Context) ([]Listed, error)
+	// Inputs is what the names in the listing come from.
+	Inputs() Inputs
+}
+
+// QueryDir is the directory of a table or slice, which may not have been opened yet.
+type QueryDir interface {
+	Directory
+	Query() *catalog.Query
+}
+
+// TableDir is the directory of an open table.
+type TableDir interface {
+	QueryDir
+	// Check reads every row, and notes what fails among the table's problems.
+	Check(ctx context.Context)
+	// ToIndex returns the listed views, in sets that one pass measures.
+	ToIndex(ctx context.Context, costly bool) [][]view.File
+}
+
+// Query returns nil for an entry that is no table's directory.
+func (e *Entry) Query(ctx context.Context) (*catalog.Query, error) {
+	if e.dir == nil {
+		return nil, nil
+	}
+	dir, err := e.dir(ctx, false)
+	switch dir := dir.(type) {
+	case QueryDir:
+		return dir.Query(), nil
+	case ErrorDir:
+		return nil, dir.All()[0]
+	}
+	return nil, err
+}
+
+// Table returns the table that a directory shows.
+func (e *Entry) Table(ctx context.Context) (*decode.Table, error) {
+	if e.dir == nil {
+		return nil, catalog.ErrNotATable
+	}
+	dir, err := e.dir(ctx, false)
+	switch dir := dir.(type) {
+	case QueryDir:
+		t, err := catalog.AsTable(dir.Query().Result(ctx))
+		if err != nil {
+			return nil, err
+		}
+		t.Files.Pin()
+		return t.Table, nil
+	case ErrorDir:
+		return nil, dir.All()[0]
+	}
+	if problems := OpeningProblems(ctx, dir); len(problems) > 0 {
+		return nil, fmt.Errorf("%w: %w", catalog.ErrNotATable, problems[0])
+	}
+	return nil, cmp.Or(err, catalog.ErrNotATable)
+}

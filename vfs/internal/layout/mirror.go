@@ -1,0 +1,185 @@
+package layout
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"path/filepath"
+	"slices"
+	"syscall"
+
+	"github.com/fmtfs/fmtfs/internal/disk"
+	"github.com/fmtfs/fmtfs/internal/format"
+	"github.com/fmtfs/fmtfs/vfs/internal/catalog"
+)
+
+// Mirror shows SRC, with each source as a layout has it.
+type Mirror struct {
+	Catalog *catalog.Catalog
+	Layout  Layout
+}
+
+// Root returns the entry for SRC.
+func (m Mirror) Root(ctx context.Context) (*Entry, error) {
+	info, err := m.Catalog.Host.Disk.Resolve(m.Catalog.Root)
+	if err != nil {
+		return nil, err
+	}
+	return m.entry(ctx, nil, m.Catalog.Root, info)
+}
+
+// open returns the directory of a source.
+func (m Mirror) open(ctx context.Context, path string, found *catalog.Detection) (Directory, error) {
+	opened, err := m.Catalog.Open(ctx, path, found)
+	if err != nil {
+		return nil, err
+	}
+	if failed, ok := opened.(*catalog.Problems); ok {
+		return ErrorDir{failed}, nil
+	}
+	if found.Claim != format.Extend {
+		return m.Layout.Directory(opened, nil), nil
+	}
+	if db, ok := opened.(*catalog.Database); ok && len(db.Source.Members) == 0 {
+		return ErrorDir{&catalog.Problems{Snapshot: db.Snapshot}}, nil
+	}
+	return m.Layout.Directory(opened, found), nil
+}
+
+// entry returns the entry for a path in SRC.
+func (m Mirror) entry(ctx context.Context, above *mirrorDir, path string, info disk.Info) (*Entry, error) {
+	entry := &Entry{
+		Name: filepath.Base(path), Mode: info.Mode &^ 0o222, ModTime: info.ModTime, UID: info.UID, GID: info.GID,
+		inputs: Inputs{disk: m.Catalog.Host.Disk, path: path, info: info},
+	}
+	switch {
+	case info.Mode.IsDir():
+		entry.dir = func(ctx context.Context, listing bool) (Directory, error) {
+			found, err := m.Catalog.Detect(ctx, path, info, listing)
+			if err != nil {
+				return nil, err
+			}
+			dir := &mirrorDir{Mirror: m, path: path, info: info, above: above, found: found}
+			switch found.Claim {
+			case format.Replace:
+				return m.open(ctx, path, found)
+			case format.Extend:
+				return extended{dir}, nil
+			}
+			return dir, nil
+		}
+	case info.Mode.IsRegular():
+		found, err := m.Catalog.Detect(ctx, path, info, false)
+		if err != nil {
+			return nil, err
+		}
+		if found.Claim == format.NotMine {
+			entry.Live, entry.Version, entry.content = true, info.Inode(), passThrough{m.Catalog.Host.Disk, info}
+			break
+		}
+		entry.Mode = fs.ModeDir | 0o555
+		entry.dir = func(ctx context.Context, _ bool) (Directory, error) { return m.open(ctx, path, found) }
+	}
+	return entry, nil
+}
+
+// mirrorDir is a directory of SRC, shown as it is.
+type mirrorDir struct {
+	Mirror
+	path  string
+	info  disk.Info
+	above *mirrorDir
+	found *catalog.Detection
+}
+
+func (m *mirrorDir) Inputs() Inputs {
+	return Inputs{disk: m.Catalog.Host.Disk, path: m.path, info: m.found.Info}
+}
+
+func (m *mirrorDir) Child(ctx context.Context, name string) (*Entry, error) {
+	path := filepath.Join(m.path, name)
+	info, err := m.Catalog.Host.Disk.ResolveIn(m.info, name)
+	switch {
+	case errors.Is(err, disk.ErrOutside):
+		m.Catalog.Host.Warn(path + ": " + err.Error())
+		return nil, err
+	case err == nil && !m.encloses(info):
+		return m.entry(ctx, m, path, info)
+	}
+	// A link that dangles, loops, leads into the mount or would make the tree endless stays a link.
+	realPath := filepath.Join(m.info.Real, name)
+	info, err = m.Catalog.Host.Disk.Lstat(realPath)
+	if errors.Is(err, disk.ErrIntoMount) {
+		return nil, fs.ErrNotExist
+	} else if err != nil {
+		return nil, err
+	}
+	if info.Mode.Type() != fs.ModeSymlink && m.encloses(info) {
+		return nil, syscall.ELOOP
+	}
+	entry, err := m.entry(ctx, m, path, info)
+	if err == nil && info.Mode.Type() == fs.ModeSymlink { // or else it has only just appeared
+		entry.Target, err = m.Catalog.Host.Disk.Readlink(realPath)
+		entry.Version = info.Inode()
+	}
+	return entry, err
+}
+
+// encloses reports whether a directory holds this one, or one on the way to it.
+func (m *mirrorDir) encloses(info disk.Info) bool {
+	for ; m != nil && info.Mode.IsDir(); m = m.above {
+		if disk.Within(m.info.Real, info.Real) {
+			return true
+		}
+	}
+	return false
+}
+
+func (m *mirrorDir) List(ctx context.Context) ([]Listed, error) {
+	listed := make([]Listed, 0, len(m.found.Names))
+	for _, name := range m.found.Names {
+		entry, err := m.Child(ctx, name)
+		switch {
+		case ctx.Err() != nil:
+			return nil, ctx.Err()
+		case err == nil:
+			listed = append(listed, Listed{Name: name, Type: entry.Mode.Type()})
+		case !errors.Is(err, fs.ErrNotExist):
+			listed = append(listed, Listed{Name: name, Type: fs.ModeIrregular})
+		}
+	}
+	return listed, m.found.Err
+}
+
+// extended is a mirrored directory that is also a source of tables.
+type extended struct{ *mirrorDir }
+
+// additions returns what is added to the mirrored entries, which may be nothing.
+func (e extended) additions(ctx context.Context) (Directory, error) {
+	return e.open(ctx, e.path, e.found)
+}
+
+func (e extended) Child(ctx context.Context, name string) (*Entry, error) {
+	entry, err := e.mirrorDir.Child(ctx, name)
+	if !errors.Is(err, fs.ErrNotExist) {
+		return entry, err
+	}
+	added, err := e.additions(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return added.Child(ctx, name)
+}
+
+func (e extended) List(ctx context.Context) ([]Listed, error) {
+	listed, err := e.mirrorDir.List(ctx)
+	if err != nil {
+		return nil, err
+	}
+	added, err := e.additions(ctx)
+	if err != nil {
+		return nil, err
+	}
+	more, err := added.List(ctx)
+	return append(listed, slices.DeleteFunc(more, func(l Listed) bool { return slices.Contains(e.found.Names, l.Name) })...), err
+}
