@@ -14,8 +14,8 @@ func TestEveryOptionThatCanChangeAViewIsInTheKeyOfStoredMeasurements(t *testing.
 	}
 	harmless := map[string]Options{
 		"CacheBytes": {CacheBytes: 1 << 30}, "IndexDir": {IndexDir: "/index"}, "Log": {Log: func(string) {}},
-		"SkipWorkbooks": {SkipWorkbooks: true},
-		"Passphrase":    {Passphrase: []byte("secret")}, // nothing is stored of what it opens
+		"SkipWorkbooks": {SkipWorkbooks: true}, "InFlight": {InFlight: 4},
+		"Passphrase": {Passphrase: []byte("secret")}, // nothing is stored of what it opens
 	}
 	key := func(options Options) string {
 		config, err := options.config()
