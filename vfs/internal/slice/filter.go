@@ -144,12 +144,8 @@ func (f *filter) scanOn(ctx context.Context) error {
 		}
 		return f.plan.extend(ctx, f.widen())
 	}
-	type tested struct {
-		stretch
-		*matches
-	}
-	var all []*task.Future[tested]
-	for row, width := f.scanned, f.widen(); len(all) < width && len(stretches) > 0; {
+	var next []stretch
+	for row, width := f.scanned, f.widen(); len(next) < width && len(stretches) > 0; {
 		s := stretches[0]
 		if s.Start = max(s.Start, row); len(s.tests) > 0 {
 			s.End = min(s.End, s.Start+segmentRows)
@@ -157,16 +153,15 @@ func (f *filter) scanOn(ctx context.Context) error {
 		if row = s.End; row == stretches[0].End {
 			stretches = stretches[1:]
 		}
-		all = append(all, task.Start(func() (tested, error) {
-			m, err := f.matchesIn(ctx, s)
-			return tested{s, m}, err
-		}))
+		next = append(next, s)
 	}
-	return inOrder(all, func(t tested) {
-		if f.record(t.stretch, t.count); t.ended {
+	tested, err := upToFailure(ctx, len(next), func(i int) (*matches, error) { return f.matchesIn(ctx, next[i]) })
+	for i, m := range tested {
+		if f.record(next[i], m.count); m.ended {
 			f.record(stretch{Span: source.Span{End: math.MaxInt64}}, 0)
 		}
-	})
+	}
+	return err
 }
 
 // record notes that all up to the end of a stretch has been scanned, and how many of its rows matched.

@@ -3,6 +3,8 @@ package slice
 import (
 	"context"
 	"math"
+	"slices"
+	"sync"
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/format"
@@ -50,46 +52,57 @@ func newPlan(env *Env, table *decode.Table, steps []Step) *plan {
 func (p *plan) complete() bool { return p.next >= p.end }
 
 // extend plans the next zones, side by side. It fails only if it can plan none.
-func (p *plan) extend(ctx context.Context, zones int) error {
-	type planned struct {
-		end       int64
-		stretches []stretch
-	}
-	var all []*task.Future[planned]
-	for row := p.next; row < p.end && len(all) < zones; {
-		zones, end, err := p.zonesAt(ctx, row)
-		rows := source.Span{Start: row, End: end}
-		all = append(all, task.Start(func() (planned, error) {
-			if err != nil || end <= rows.Start {
-				return planned{end: math.MaxInt64}, err
+func (p *plan) extend(ctx context.Context, count int) error {
+	// Each starts where the last ends, so they are found in turn, while those before are being narrowed.
+	find := make([]func() (overlap, error), count)
+	for i := range find {
+		find[i] = sync.OnceValues(func() (overlap, error) {
+			if i == 0 {
+				return p.zonesAt(ctx, p.next)
 			}
-			stretches, err := p.narrow(ctx, rows, zones)
-			return planned{end, stretches}, err
-		}))
-		if err != nil || end <= row {
-			break
-		}
-		row = end
+			last, err := find[i-1]()
+			if err != nil {
+				return last, err
+			}
+			return p.zonesAt(ctx, last.End)
+		})
 	}
-	return inOrder(all, func(zone planned) {
-		for _, s := range zone.stretches {
+	planned, err := upToFailure(ctx, count, func(i int) (overlap, error) {
+		o, err := find[i]()
+		if err == nil && o.zones != nil {
+			o.stretches, err = p.narrow(ctx, o.Span, o.zones)
+		}
+		return o, err
+	})
+	for _, o := range planned {
+		for _, s := range o.stretches {
 			p.stretches, p.rows = append(p.stretches, s), p.rows+s.End-s.Start
 		}
-		p.next = zone.end
-	})
+		p.next = o.End
+	}
+	return err
 }
 
-// zonesAt returns each tested column's zone at a row, and where the first of them ends.
-func (p *plan) zonesAt(ctx context.Context, row int64) (zones []format.Zone, end int64, err error) {
-	end = p.end
-	for _, t := range p.tests {
-		zone, err := zoneAt(ctx, t.column.Data, row)
+// overlap is rows that lie in one zone of each tested column. Past the table's end it has no zones, and goes on for ever.
+type overlap struct {
+	source.Span
+	zones     []format.Zone
+	stretches []stretch
+}
+
+func (p *plan) zonesAt(ctx context.Context, row int64) (overlap, error) {
+	o := overlap{Span: source.Span{Start: row, End: p.end}}
+	for i := 0; i < len(p.tests) && row < p.end; i++ {
+		zone, err := zoneAt(ctx, p.tests[i].column.Data, row)
 		if err != nil {
-			return nil, 0, err
+			return o, err
 		}
-		zones, end = append(zones, zone), min(end, zone.End)
+		o.zones, o.End = append(o.zones, zone), min(o.End, zone.End)
 	}
-	return zones, end, nil
+	if o.End <= row {
+		o.zones, o.End = nil, math.MaxInt64
+	}
+	return o, nil
 }
 
 // narrow takes the cheap tests first, so that the order of the steps does not matter.
@@ -127,16 +140,18 @@ func (p *plan) narrow(ctx context.Context, rows source.Span, zones []format.Zone
 	return stretches, nil
 }
 
-// inOrder waits for all the work, and uses its results up to the first failure. That is returned only if it came first of all.
-func inOrder[T any](all []*task.Future[T], use func(T)) (err error) {
-	failed := false
-	for i, work := range all {
-		result, failure := work.Wait(context.Background())
-		if failed = failed || failure != nil; !failed {
-			use(result)
-		} else if i == 0 {
-			err = failure
-		}
+// upToFailure is [task.Each] for work that looks ahead. A failure is returned only if it came first of all, as the reader may never get that far.
+func upToFailure[T any](ctx context.Context, count int, work func(i int) (T, error)) ([]T, error) {
+	results, done := make([]T, count), make([]bool, count)
+	err := task.Each(ctx, task.Helpers(count), count, func(i int) (err error) {
+		results[i], err = work(i)
+		done[i] = err == nil
+		return err
+	})
+	if err == nil {
+		return results, nil
+	} else if done[0] {
+		return results[:slices.Index(done, false)], nil
 	}
-	return err
+	return nil, err
 }

@@ -14,7 +14,6 @@ import (
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
-	"github.com/fmtfs/fmtfs/internal/task"
 )
 
 // MaxValues is how many distinct values can be listed.
@@ -118,16 +117,18 @@ func (l *lister) addZone(ctx context.Context, zone format.Zone) (next int64, err
 			return 0, err
 		}
 	}
-	for next = zone.Start; next < zone.End && err == nil; {
-		var all []*task.Future[int64]
-		for row := next; row < zone.End && len(all) < 2*cores; row += segmentRows {
-			all = append(all, task.Start(func() (int64, error) {
-				return l.scan(ctx, source.Span{Start: row, End: min(row+segmentRows, zone.End)})
-			}))
+	for next = zone.Start; next < zone.End; {
+		segments := min((zone.End-next-1)/segmentRows+1, int64(2*cores))
+		ends, err := upToFailure(ctx, int(segments), func(i int) (int64, error) {
+			row := next + int64(i)*segmentRows
+			return l.scan(ctx, source.Span{Start: row, End: min(row+segmentRows, zone.End)})
+		})
+		if err != nil {
+			return 0, err
 		}
-		err = inOrder(all, func(end int64) { next = max(next, end) })
+		next = slices.Max(ends)
 	}
-	return next, err
+	return next, nil
 }
 
 // addGroups takes a value from an index only once it has been found in the row that the index gives.
