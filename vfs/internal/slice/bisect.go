@@ -47,7 +47,8 @@ func (s *search) bisect(ctx context.Context) error {
 	for _, in := range c.intervals {
 		days := []interval{in}
 		if in.daily && values < s.Rows {
-			if days = eachDay(in, c.kind, b.at(values).whole, last.whole); days == nil {
+			days = eachDay(in, c.kind, b.at(values).whole, last.whole)
+			if days == nil {
 				return errUnhelpful
 			}
 		}

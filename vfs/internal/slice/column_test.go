@@ -130,7 +130,8 @@ func (c *pickedColumn) addZone(r *rand.Rand, rows int, how storage, damaged bool
 	file := &pickedColumn{pool: c.pool, picks: make([]int, rows), mostRead: c.mostRead, rowsRead: c.rowsRead}
 	ranks, only := c.ranks(), r.IntN(c.Len)
 	for i := range file.picks {
-		if file.picks[i] = only; how != constant {
+		file.picks[i] = only
+		if how != constant {
 			file.picks[i] = r.IntN(c.Len)
 		}
 	}

@@ -73,7 +73,8 @@ func (f *filter) until(ctx context.Context, done func() bool, work func(context.
 			}
 			return struct{}{}, err
 		})
-		if <-f.searching; err != nil {
+		<-f.searching
+		if err != nil {
 			return err
 		}
 	}
@@ -91,7 +92,8 @@ func (f *filter) find(ctx context.Context, row int64) (s segment, found bool, er
 	err = f.until(ctx, func() bool {
 		segments, scanned := f.progress()
 		i := sort.Search(len(segments), func(i int) bool { return segments[i].end > row })
-		if found = i < len(segments); found {
+		found = i < len(segments)
+		if found {
 			s = segments[i]
 		}
 		return found || scanned == math.MaxInt64
@@ -147,17 +149,19 @@ func (f *filter) scanOn(ctx context.Context) error {
 	var next []stretch
 	for row, width := f.scanned, f.widen(); len(next) < width && len(stretches) > 0; {
 		s := stretches[0]
-		if s.Start = max(s.Start, row); len(s.tests) > 0 {
+		s.Start = max(s.Start, row)
+		if len(s.tests) > 0 {
 			s.End = min(s.End, s.Start+segmentRows)
 		}
-		if row = s.End; row == stretches[0].End {
+		if s.End == stretches[0].End {
 			stretches = stretches[1:]
 		}
-		next = append(next, s)
+		next, row = append(next, s), s.End
 	}
 	tested, err := upToFailure(ctx, len(next), func(i int) (*matches, error) { return f.matchesIn(ctx, next[i]) })
 	for i, m := range tested {
-		if f.record(next[i], m.count); m.ended {
+		f.record(next[i], m.count)
+		if m.ended {
 			f.record(stretch{Span: source.Span{End: math.MaxInt64}}, 0)
 		}
 	}
@@ -218,7 +222,8 @@ func (f *filter) matchesIn(ctx context.Context, s stretch) (*matches, error) {
 		numbers, sparse := new(decode.Vector), len(s.tests) == 1
 		end, err := f.eachBatch(ctx, s.tests[0].column.Data, s.Span, func(v *decode.Vector, row int64) (err error) {
 			offsets, err = first.appendMatching(ctx, offsets, v, int32(row-s.Start))
-			if sparse = sparse && err == nil && len(offsets) <= fewMatches && isNumber(v.Kind) && (numbers.Len == 0 || numbers.Kind == v.Kind); sparse {
+			sparse = sparse && err == nil && len(offsets) <= fewMatches && isNumber(v.Kind) && (numbers.Len == 0 || numbers.Kind == v.Kind)
+			if sparse {
 				appendRows(numbers, v, int32(row-s.Start), offsets[numbers.Len:])
 			}
 			return err
@@ -255,7 +260,8 @@ func (f *filter) sift(ctx context.Context, t test, first int64, offsets []int32)
 		if v.Len == 0 {
 			return nil, fmt.Errorf("%w: column %q ends after %d rows, before the table does", decode.ErrDamaged, t.column.Name, first+int64(offsets[0]))
 		}
-		if matching, err = tester.appendMatching(ctx, matching[:0], v, 0); err != nil {
+		matching, err = tester.appendMatching(ctx, matching[:0], v, 0)
+		if err != nil {
 			return nil, err
 		}
 		for _, i := range matching {
@@ -269,7 +275,8 @@ func (f *filter) sift(ctx context.Context, t test, first int64, offsets []int32)
 func (f *filter) mostRows(ctx context.Context) (rows int64, err error) {
 	planned := false
 	err = f.until(ctx, func() bool { return planned }, func(ctx context.Context) error {
-		if planned, rows = f.plan.complete(), f.plan.rows; planned {
+		planned, rows = f.plan.complete(), f.plan.rows
+		if planned {
 			return nil
 		}
 		ctx, end := f.Cache.BeginScan(ctx, int64(4*cores)<<20)

@@ -60,10 +60,12 @@ func (c *filteredColumn) ZoneAt(ctx context.Context, row int64) (format.Zone, er
 		return format.Zone{}, err
 	}
 	zone, err := zoneAt(ctx, c.column.Data, s.Start+m.offset(row-s.first))
-	if zone.Index = nil; err != nil || zone.End >= math.MaxInt64/2 {
+	zone.Index = nil
+	if err != nil || zone.End >= math.MaxInt64/2 {
 		return zone, err
 	}
-	if zone.End, err = c.rowsBefore(ctx, zone.End); err == nil {
+	zone.End, err = c.rowsBefore(ctx, zone.End)
+	if err == nil {
 		zone.Start, err = c.rowsBefore(ctx, zone.Start)
 	}
 	return zone, err

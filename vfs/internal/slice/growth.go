@@ -30,7 +30,8 @@ func (e *Env) Continue(ctx context.Context, table *decode.Table, steps []Step) (
 		if err != nil || r.To > 0 && seen == r.To {
 			return nil, false, err
 		}
-		if r.From = max(r.From-seen, 1); r.To > 0 {
+		r.From = max(r.From-seen, 1)
+		if r.To > 0 {
 			r.To -= seen
 		}
 	}

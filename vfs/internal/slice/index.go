@@ -49,7 +49,8 @@ func (t *tester) indexedRows(ctx context.Context, index *format.Index) (rows spa
 	} else {
 		err = s.bisect(ctx)
 	}
-	if s.claimed = s.claimed.joined(0); err == nil {
+	s.claimed = s.claimed.joined(0)
+	if err == nil {
 		err = s.check(ctx)
 	}
 	if err != nil {
@@ -115,10 +116,12 @@ func (s *search) claimGroups(ctx context.Context) error {
 	var listed int64
 	for _, i := range matching {
 		part := source.Span{Start: groups.Starts[i], End: groups.Starts[i+1]}
-		if listed += part.End - part.Start; groups.Entries != nil && listed > maxListedRows {
+		listed += part.End - part.Start
+		if groups.Entries != nil && listed > maxListedRows {
 			return errUnhelpful
 		}
-		if s.claimed, err = s.appendRows(ctx, s.claimed, groups, part); err != nil {
+		s.claimed, err = s.appendRows(ctx, s.claimed, groups, part)
+		if err != nil {
 			return err
 		}
 		// A group that was cut short has left a row of its own on one side.

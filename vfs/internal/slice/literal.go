@@ -92,7 +92,8 @@ func (l literal) nearestKey(kind decode.Kind, at *big.Rat, direction int) (key, 
 	}
 	n := new(big.Int).Lsh(big.NewInt(int64(l.infinite)), 65)
 	if at != nil {
-		if n.Div(at.Num(), at.Denom()); direction > 0 && !at.IsInt() {
+		n.Div(at.Num(), at.Denom())
+		if direction > 0 && !at.IsInt() {
 			n.Add(n, big.NewInt(1))
 		}
 	}

@@ -83,7 +83,7 @@ func (m *Match) readFor(held kindSet) (*Match, error) {
 	return &read, nil
 }
 
-func (m *Match) add(written string) (err error) {
+func (m *Match) add(written string) error {
 	from, to, isRange := strings.Cut(written, "..")
 	switch {
 	case written == nullName:
@@ -99,12 +99,10 @@ func (m *Match) add(written string) (err error) {
 	case !isRange:
 		to = from
 	}
-	t := term{noFrom: from == "", noTo: to == ""}
-	if t.from, err = unescape(from); err == nil {
-		t.to, err = unescape(to)
-	}
-	m.terms = append(m.terms, t)
-	return err
+	first, firstErr := unescape(from)
+	last, lastErr := unescape(to)
+	m.terms = append(m.terms, term{from: first, to: last, noFrom: from == "", noTo: to == ""})
+	return cmp.Or(firstErr, lastErr)
 }
 
 // AsOneValue says what to write for a value that has a slash in it, between the match and the rest.

@@ -21,10 +21,10 @@ var units = [...]int64{
 // splitDay returns the day that a timestamp is in, and its time of that day.
 func splitDay(kind decode.Kind, n int64) (days, rest int64) {
 	length := day / units[kind]
-	if days, rest = n/length, n%length; rest < 0 {
-		return days - 1, rest + length
+	if n%length < 0 {
+		return n/length - 1, n%length + length
 	}
-	return days, rest
+	return n / length, n % length
 }
 
 var (
@@ -48,7 +48,8 @@ func parsePeriod(text string, kind decode.Kind) (literal, error) {
 	}
 	switch {
 	case kind >= decode.Timespan:
-		if first, end = parseDuration(text); first == nil {
+		first, end = parseDuration(text)
+		if first == nil {
 			return l, Refuse("%q is not a time, such as 09:30, 09:30:00.123 or 1D09:30", text)
 		}
 	case parts != nil && startsWithYear(parts, kind):
@@ -138,14 +139,16 @@ func parseDate(year, month, dayOfMonth, clock string) (first, end *big.Int) {
 	case clock == "":
 		return midnight(y, m, d), midnight(y, m, d+1)
 	}
-	if first, end = parseTimeOfDay(clock); first == nil {
+	first, end = parseTimeOfDay(clock)
+	if first == nil {
 		return nil, nil
 	}
 	return first.Add(first, midnight(y, m, d)), end.Add(end, midnight(y, m, d))
 }
 
 func parseTimeOfDay(text string) (first, end *big.Int) {
-	if first, end = parseClock(text); first == nil || first.Cmp(big.NewInt(day)) >= 0 {
+	first, end = parseClock(text)
+	if first == nil || first.Cmp(big.NewInt(day)) >= 0 {
 		return nil, nil
 	}
 	return first, end
@@ -183,7 +186,8 @@ func parseDuration(text string) (first, end *big.Int) {
 		return nil, nil
 	}
 	days := times(int64(digits(parts[2])), day)
-	if first, end = first.Add(first, days), end.Add(end, days); parts[1] == "" {
+	first, end = first.Add(first, days), end.Add(end, days)
+	if parts[1] == "" {
 		return first, end
 	}
 	// A negative period runs away from zero, as its digits do. Zero itself has no sign.

@@ -1,6 +1,7 @@
 package slice
 
 import (
+	"cmp"
 	"context"
 	"sort"
 	"sync"
@@ -19,7 +20,8 @@ const (
 var vectors = sync.Pool{New: func() any { return new(decode.Vector) }}
 
 func release(v *decode.Vector) {
-	if v.Symbols = nil; cap(v.Bytes)+16*cap(v.Nodes) <= 2*decode.BatchBytes {
+	v.Symbols = nil
+	if cap(v.Bytes)+16*cap(v.Nodes) <= 2*decode.BatchBytes {
 		vectors.Put(v)
 	}
 }
@@ -31,13 +33,12 @@ func (e *Env) eachBatch(ctx context.Context, column decode.Reader, rows source.S
 	v := vectors.Get().(*decode.Vector)
 	defer release(v)
 	for end = rows.Start; end < rows.End && err == nil; end += int64(v.Len) {
-		if err = column.Read(ctx, end, int(min(batchRows, rows.End-end)), v); err != nil || v.Len == 0 {
+		err = column.Read(ctx, end, int(min(batchRows, rows.End-end)), v)
+		if err != nil || v.Len == 0 {
 			break
 		}
 		e.RowsDecoded.Add(int64(v.Len))
-		if err = visit(v, end); err == nil {
-			err = ctx.Err()
-		}
+		err = cmp.Or(visit(v, end), ctx.Err())
 	}
 	return end, err
 }
@@ -96,7 +97,8 @@ func appendRows(into, from *decode.Vector, base int32, offsets []int32) {
 			into.Ints = append(into.Ints, from.Ints[offset-base])
 		}
 	}
-	if into.Len += len(offsets); len(into.Nulls) != 0 {
+	into.Len += len(offsets)
+	if len(into.Nulls) != 0 {
 		into.Nulls = append(into.Nulls, make([]bool, len(offsets))...)
 	}
 	for i := 0; i < len(offsets) && len(from.Nulls) != 0; i++ {

@@ -149,7 +149,8 @@ func newTrial(t *testing.T, r *rand.Rand, mostRows int, damaged bool) (tr trial)
 		} else {
 			var err error
 			name, tr.kept = randomRange(r, tr.kept)
-			if step.Rows, err = ParseRange(name); err != nil {
+			step.Rows, err = ParseRange(name)
+			if err != nil {
 				t.Fatal(err)
 			}
 			name = "_rows/" + name

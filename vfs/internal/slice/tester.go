@@ -108,7 +108,8 @@ func (t *tester) useDomain(ctx context.Context, domain *decode.Symbols) (err err
 		w := wantedSymbols{byIndex: make([]bool, len(domain.Ends))}
 		one := decode.Vector{Kind: decode.Symbol, Len: 1, Ints: []int64{0}, Symbols: domain}
 		for i := range w.byIndex {
-			if one.Ints[0] = int64(i); t.matches(&one, 0) {
+			one.Ints[0] = int64(i)
+			if t.matches(&one, 0) {
 				w.byIndex[i], w.count = true, w.count+1
 			}
 		}
@@ -125,7 +126,8 @@ func (t *tester) matches(v *decode.Vector, row int) bool {
 		return t.null
 	}
 	if len(t.digests) > 0 {
-		if t.text = t.spell(t.text[:0], v, row); slices.Contains(t.digests, digestOf(t.text)) {
+		t.text = t.spell(t.text[:0], v, row)
+		if slices.Contains(t.digests, digestOf(t.text)) {
 			return true
 		}
 	}

@@ -53,7 +53,8 @@ func (e *Env) Values(ctx context.Context, column decode.Column, parts []format.P
 		if err != nil || zone.End <= row {
 			return l.sorted(), err
 		}
-		if zone.Start, zone.End = row, min(zone.End, rows); zone.Constant {
+		zone.Start, zone.End = row, min(zone.End, rows)
+		if zone.Constant {
 			_, err = l.scan(ctx, source.Span{Start: row, End: row + 1})
 			row = zone.End
 		} else {
@@ -110,10 +111,11 @@ func (l *lister) isAmbiguous(text string, held kindSet, spell Speller) bool {
 // addZone returns the row to go on from.
 func (l *lister) addZone(ctx context.Context, zone format.Zone) (next int64, err error) {
 	if index := zone.Index; index != nil && index.Groups != nil && zone.End-zone.Start == index.Rows {
-		if err = l.addGroups(ctx, index); err == nil {
+		err := l.addGroups(ctx, index)
+		if err == nil {
 			return zone.End, nil
 		}
-		if err = l.distrust(index, err); err != nil {
+		if err := l.distrust(index, err); err != nil {
 			return 0, err
 		}
 	}
@@ -156,7 +158,7 @@ func (l *lister) addGroups(ctx context.Context, index *format.Index) error {
 		if err == nil && (first.Len == 0 || n.name(&first, 0) != name) {
 			err = wrongIndex("a value is not in the row that it gives")
 		}
-		if err = cmp.Or(err, ctx.Err()); err != nil {
+		if err := cmp.Or(err, ctx.Err()); err != nil {
 			return err
 		}
 		if err := l.add(name, groups.Values, i); err != nil {
@@ -255,7 +257,8 @@ func (n *namer) seen(v *decode.Vector, row int) (seen bool) {
 		return false
 	case v.Kind >= decode.Text:
 		text := v.BytesAt(row)
-		if seen = n.texts[string(text)]; !seen && len(text) <= shortText {
+		seen = n.texts[string(text)]
+		if !seen && len(text) <= shortText {
 			n.texts[string(text)] = true
 		}
 		return seen
@@ -266,8 +269,9 @@ func (n *namer) seen(v *decode.Vector, row int) (seen bool) {
 	default:
 		bits = uint64(v.Ints[row])
 	}
-	if seen = n.bits[bits]; !seen {
-		n.bits[bits] = true
+	if n.bits[bits] {
+		return true
 	}
-	return seen
+	n.bits[bits] = true
+	return false
 }
