@@ -221,7 +221,7 @@ func (f *filter) matchesIn(ctx context.Context, s stretch) (*matches, error) {
 		offsets, first := (*buffer)[:0], f.newTester(s.tests[0].match)
 		numbers, sparse := new(decode.Vector), len(s.tests) == 1
 		end, err := f.eachBatch(ctx, s.tests[0].column.Data, s.Span, func(v *decode.Vector, row int64) (err error) {
-			offsets, err = first.appendMatching(ctx, offsets, v, int32(row-s.Start))
+			offsets, err = first.AppendMatching(ctx, offsets, v, int32(row-s.Start))
 			sparse = sparse && err == nil && len(offsets) <= fewMatches && isNumber(v.Kind) && (numbers.Len == 0 || numbers.Kind == v.Kind)
 			if sparse {
 				appendRows(numbers, v, int32(row-s.Start), offsets[numbers.Len:])
@@ -260,7 +260,7 @@ func (f *filter) sift(ctx context.Context, t test, first int64, offsets []int32)
 		if v.Len == 0 {
 			return nil, fmt.Errorf("%w: column %q ends after %d rows, before the table does", decode.ErrDamaged, t.column.Name, first+int64(offsets[0]))
 		}
-		matching, err = tester.appendMatching(ctx, matching[:0], v, 0)
+		matching, err = tester.AppendMatching(ctx, matching[:0], v, 0)
 		if err != nil {
 			return nil, err
 		}

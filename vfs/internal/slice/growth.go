@@ -5,15 +5,8 @@ import (
 	"slices"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/vfs/internal/slice/match"
 )
-
-// Followable refuses a range that would have to take back a row once the table has grown.
-func (r Range) Followable() error {
-	if r.To < -1 {
-		return Refuse("a range that ends at %d cannot be followed, as its end moves; leave the end open", r.To)
-	}
-	return nil
-}
 
 // Continue returns the steps for rows that come after a table's, so that each range goes on where it had got to.
 // A start that counts from the end is thus fixed by the first table. It returns false if no later row can pass.
@@ -26,7 +19,7 @@ func (e *Env) Continue(ctx context.Context, table *decode.Table, steps []Step) (
 			continue
 		}
 		// No row past the range's last matters, or past its first if it is open.
-		seen, err := count(ctx, e.Apply(table, append(slices.Clone(steps[:i]), Step{Rows: Range{1, max(r.From, r.To)}})))
+		seen, err := count(ctx, e.Apply(table, append(slices.Clone(steps[:i]), Step{Rows: match.Range{From: 1, To: max(r.From, r.To)}})))
 		if err != nil || r.To > 0 && seen == r.To {
 			return nil, false, err
 		}

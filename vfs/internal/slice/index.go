@@ -11,6 +11,7 @@ import (
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/vfs/internal/slice/match"
 )
 
 // An index only speeds things up. It claims that the matches are in certain rows. Those are then
@@ -36,14 +37,15 @@ func (w wrongIndex) Error() string { return string(w) }
 
 // search uses one index for one match. Its rows are the file's.
 type search struct {
-	*tester
+	*match.Tester
+	env *Env
 	*format.Index
 	claimed, witnesses spans
 }
 
 // indexedRows returns the column's rows that an index leaves for a match, or false if they must be scanned for.
-func (t *tester) indexedRows(ctx context.Context, index *format.Index) (rows spans, found bool, err error) {
-	s := &search{tester: t, Index: index}
+func (e *Env) indexedRows(ctx context.Context, m *match.Match, index *format.Index) (rows spans, found bool, err error) {
+	s := &search{Tester: e.newTester(m), env: e, Index: index}
 	if index.Groups != nil {
 		err = s.claimGroups(ctx)
 	} else {
@@ -54,7 +56,7 @@ func (t *tester) indexedRows(ctx context.Context, index *format.Index) (rows spa
 		err = s.check(ctx)
 	}
 	if err != nil {
-		return nil, false, t.env.distrust(index, err)
+		return nil, false, e.distrust(index, err)
 	}
 	for i := range s.claimed {
 		s.claimed[i].Start += index.Origin
@@ -85,7 +87,7 @@ func (s *search) check(ctx context.Context) error {
 	examined = examined.joined(0)
 	for _, span := range examined {
 		_, err := s.env.eachBatch(ctx, s.Data, span, func(v *decode.Vector, first int64) (err error) {
-			matching, err = s.appendMatching(ctx, matching[:0], v, 0)
+			matching, err = s.AppendMatching(ctx, matching[:0], v, 0)
 			for _, row := range matching {
 				found = found.with(first + int64(row))
 			}
@@ -109,7 +111,7 @@ func (s *search) claimGroups(ctx context.Context) error {
 	if groups == nil || err != nil {
 		return cmp.Or(err, errUnhelpful)
 	}
-	matching, err := s.appendMatching(ctx, nil, groups.Values, 0)
+	matching, err := s.AppendMatching(ctx, nil, groups.Values, 0)
 	if err != nil {
 		return err
 	}
@@ -129,7 +131,8 @@ func (s *search) claimGroups(ctx context.Context) error {
 			return err
 		}
 	}
-	if s.foundAll(groups.Values, len(matching)) {
+	// Unless every value that could match has its group, a damaged entry may be hiding one.
+	if s.FoundAll(groups.Values, len(matching)) {
 		return nil
 	}
 	for _, i := range s.suspects(groups.Values) {
@@ -164,61 +167,24 @@ func (s *search) witness(ctx context.Context, groups *format.Groups, entries ...
 	return err
 }
 
-// foundAll reports whether every value that could match has its group. If not, a damaged entry may be hiding one.
-func (s *search) foundAll(values *decode.Vector, groups int) bool {
-	if s.null {
-		return false
-	}
-	if values.Kind == decode.Symbol {
-		return groups == s.wanted.count
-	}
-	intervals := s.byKind[values.Kind]().intervals
-	return len(s.digests) == 0 && groups == len(intervals) && !slices.ContainsFunc(intervals, func(in interval) bool { return !in.isPoint() })
-}
-
 // suspects returns the groups in which a value could be hiding: all, or if they are in order, those where it would be.
 func (s *search) suspects(values *decode.Vector) (groups []int) {
-	c, keys := s.byKind[values.Kind](), make([]cell, values.Len)
+	intervals, all := s.Intervals(values.Kind)
+	keys := make([]match.Cell, values.Len)
 	for i := range keys {
-		keys[i] = s.cellAt(values, i)
+		keys[i] = s.CellAt(values, i)
 		groups = append(groups, i)
 	}
-	daily := slices.ContainsFunc(c.intervals, func(in interval) bool { return in.daily })
-	if len(keys) <= fewGroups || daily || len(s.digests)+len(c.spelled) > 0 || !slices.IsSortedFunc(keys, cell.compare) {
+	daily := slices.ContainsFunc(intervals, func(in match.Interval) bool { return in.Daily })
+	if len(keys) <= fewGroups || daily || !all || !slices.IsSortedFunc(keys, match.Cell.Compare) {
 		return groups
 	}
 	groups = append(groups[:0], 0, 1) // where nulls are
-	for _, in := range c.intervals {
-		for _, passed := range [...]func(cell) bool{in.reachedBy, in.passedBy} {
+	for _, in := range intervals {
+		for _, passed := range [...]func(match.Cell) bool{in.ReachedBy, in.PassedBy} {
 			i := sort.Search(len(keys), func(i int) bool { return passed(keys[i]) })
 			groups = append(groups, max(i-1, 0), min(i, len(keys)-1))
 		}
 	}
 	return groups
 }
-
-// cell is a key or a null, which comes first.
-type cell struct {
-	key
-	null bool
-}
-
-func (s *search) cellAt(v *decode.Vector, row int) cell {
-	if v.IsNull(row) {
-		return cell{null: true}
-	}
-	return cell{key: s.keyOf(s.criteriaFor(v, row), v, row)}
-}
-
-func (c cell) compare(other cell) int {
-	switch {
-	case c.null == other.null:
-		return c.key.compare(other.key)
-	case c.null:
-		return -1
-	}
-	return 1
-}
-
-func (in interval) reachedBy(c cell) bool { return !c.null && !in.startsAfter(c.key) }
-func (in interval) passedBy(c cell) bool  { return !c.null && in.endsBefore(c.key) }

@@ -10,6 +10,7 @@ import (
 	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/internal/task"
+	"github.com/fmtfs/fmtfs/vfs/internal/slice/match"
 )
 
 // Rows that an index gives are scanned together if they are at most planGap apart, which bounds a plan's length.
@@ -19,7 +20,7 @@ const planGap = 1 << 14
 type test struct {
 	index  int
 	column decode.Column
-	match  *Match
+	match  *match.Match
 }
 
 // stretch is rows of one zone that are worth looking at, and the tests that they have yet to pass.
@@ -126,7 +127,7 @@ func (p *plan) narrow(ctx context.Context, rows source.Span, zones []format.Zone
 		if zones[i].Index == nil || len(worthwhile) == 0 {
 			continue
 		}
-		indexed, found, err := p.env.newTester(t.match).indexedRows(ctx, zones[i].Index)
+		indexed, found, err := p.env.indexedRows(ctx, t.match, zones[i].Index)
 		if err != nil {
 			return nil, err
 		}

@@ -8,23 +8,19 @@ package slice
 import (
 	"cmp"
 	"context"
-	"fmt"
-	"io/fs"
 	"runtime"
 	"slices"
 	"sync/atomic"
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/vfs/internal/slice/match"
 )
-
-// Speller appends a cell's text, as a match spells it. It is for one goroutine.
-type Speller func(dst []byte, v *decode.Vector, row int) []byte
 
 // Env is what all the slices of a tree share.
 type Env struct {
 	Cache      *cache.Cache
-	NewSpeller func() Speller
+	NewSpeller func() match.Speller
 	// Warn logs a message once, however often it is called.
 	Warn func(message string)
 	// RowsDecoded counts the rows that are read to be tested or listed.
@@ -36,8 +32,8 @@ var cores = min(runtime.GOMAXPROCS(0), runtime.NumCPU())
 // Step keeps the rows in which a column has a match or, if Match is nil, a range of rows.
 type Step struct {
 	Column int
-	Match  *Match
-	Rows   Range
+	Match  *match.Match
+	Rows   match.Range
 }
 
 // Apply returns the table that the steps leave, reading nothing yet. It has the same columns.
@@ -58,7 +54,7 @@ func (e *Env) Apply(table *decode.Table, steps []Step) *decode.Table {
 	}
 	if len(steps) == 0 {
 		// Even so, a column that is longer than the table ends with it.
-		return window(table, Range{From: 1, To: -1})
+		return window(table, match.Range{From: 1, To: -1})
 	}
 	for len(steps) > 0 {
 		matches := slices.IndexFunc(steps, func(s Step) bool { return s.Match == nil })
@@ -99,17 +95,6 @@ func narrow(all decode.Extent, kind decode.Kind, rows int64) decode.Extent {
 	return all
 }
 
-// Refusal says why a name is not that of a step. It is an [fs.ErrNotExist].
-type Refusal string
-
-// Refuse returns a Refusal.
-func Refuse(format string, args ...any) error { return Refusal(fmt.Sprintf(format, args...)) }
-
-func (r Refusal) Error() string { return string(r) }
-
-// Unwrap returns the kind.
-func (r Refusal) Unwrap() error { return fs.ErrNotExist }
-
 // Nulls returns a column that is as long as another, and all null.
 func Nulls(like decode.Reader) decode.Reader { return nulls{like} }
 
@@ -121,4 +106,13 @@ func (n nulls) Read(ctx context.Context, start int64, limit int, into *decode.Ve
 	into.Reset(decode.Null)
 	into.Len = rows
 	return err
+}
+
+func (e *Env) newTester(m *match.Match) *match.Tester {
+	return m.NewTester(e.Cache, e.NewSpeller(), e.Warn)
+}
+
+// Matching returns the rows of a vector that match.
+func (e *Env) Matching(ctx context.Context, m *match.Match, v *decode.Vector) ([]int32, error) {
+	return e.newTester(m).AppendMatching(ctx, nil, v, 0)
 }

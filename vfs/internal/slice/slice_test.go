@@ -2,6 +2,7 @@ package slice
 
 import (
 	"context"
+	"crypto/sha256"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -14,6 +15,7 @@ import (
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/fixture/reference"
 	"github.com/fmtfs/fmtfs/vfs/internal/render"
+	"github.com/fmtfs/fmtfs/vfs/internal/slice/match"
 )
 
 func newEnv(tb testing.TB, cacheBytes int64) (e *Env, warnings *atomic.Int64) {
@@ -23,14 +25,14 @@ func newEnv(tb testing.TB, cacheBytes int64) (e *Env, warnings *atomic.Int64) {
 	}
 	warnings = new(atomic.Int64)
 	return &Env{
-		Cache: cache.New(cacheBytes), NewSpeller: func() Speller { return style.NewSpeller().Append },
+		Cache: cache.New(cacheBytes), NewSpeller: func() match.Speller { return style.NewSpeller().Append },
 		Warn: func(string) { warnings.Add(1) }, RowsDecoded: new(atomic.Int64),
 	}, warnings
 }
 
-func mustParse(tb testing.TB, name string, kind decode.Kind) *Match {
+func mustParse(tb testing.TB, name string, kind decode.Kind) *match.Match {
 	tb.Helper()
-	m, err := ParseMatch(name, kind)
+	m, err := match.Parse(name, kind)
 	if err != nil {
 		tb.Fatalf("%s, for kind %d: %v", name, kind, err)
 	}
@@ -69,7 +71,7 @@ func randomMatch(r *rand.Rand, p pool) (name string, selects []bool) {
 		case p.IsNull(a):
 			most, term = least, "_null"
 		case p.Kind == decode.Mixed: // whose cells have no one order
-			isPoint, most, term = true, least, digestName([]byte(p.texts[a]))
+			isPoint, most, term = true, least, fmt.Sprintf("_long--%.16x", sha256.Sum256([]byte(p.texts[a])))
 		case isPoint:
 			most, term = least, spelled(p.texts[a])
 		case form == 0:
@@ -149,7 +151,7 @@ func newTrial(t *testing.T, r *rand.Rand, mostRows int, damaged bool) (tr trial)
 		} else {
 			var err error
 			name, tr.kept = randomRange(r, tr.kept)
-			step.Rows, err = ParseRange(name)
+			step.Rows, err = match.ParseRange(name)
 			if err != nil {
 				t.Fatal(err)
 			}
@@ -299,13 +301,6 @@ func TestListedValuesHoldEachRowOnce(t *testing.T) {
 	}
 }
 
-func checkFileName(t *testing.T, name string) {
-	t.Helper()
-	if name == "" || len(name) > 255 || name[0] == '.' || strings.ContainsAny(name, "/=,\x00\n") || strings.ToValidUTF8(name, "") != name {
-		t.Fatalf("%q is not fit to be a file's name", name)
-	}
-}
-
 func TestAnIndexSparesTheScan(t *testing.T) {
 	t.Parallel()
 	const values, rows = 1000, 200_000
@@ -345,4 +340,29 @@ func TestANumberColumnWithFewMatchesIsReadOnce(t *testing.T) {
 	if read := c.rowsRead.Load(); v.Len == 0 || read != rows {
 		t.Errorf("read %d rows, want %d", read, rows)
 	}
+}
+
+func checkFileName(t *testing.T, name string) {
+	t.Helper()
+	if name == "" || len(name) > 255 || name[0] == '.' || strings.ContainsAny(name, "/=,\x00\n") || strings.ToValidUTF8(name, "") != name {
+		t.Fatalf("%q is not fit to be a file's name", name)
+	}
+}
+
+func FuzzANameSelectsOnlyItsText(f *testing.F) {
+	long := strings.Repeat("é/", 200)
+	for _, text := range []string{"", " a ", ".", "..", "a.", "_null", "_long-", "a=b", "%41", "\xff\x00", long, strings.Repeat("a", 255), strings.Repeat(".", 86), strings.Repeat("a", 59) + ".x" + long} {
+		f.Add(text, text+"x")
+	}
+	e, _ := newEnv(f, 1<<20)
+	f.Fuzz(func(t *testing.T, text, other string) {
+		v, name := new(decode.Vector), match.NameOf([]byte(text))
+		v.AppendBytes(decode.Text, []byte(text))
+		v.AppendBytes(decode.Text, []byte(other))
+		checkFileName(t, name)
+		rows, err := e.Matching(t.Context(), mustParse(t, name, decode.Text), v)
+		if err != nil || len(rows) == 0 || reference.Plain(v, int(rows[0])) != text || (len(rows) == 2) != (text == other) {
+			t.Fatalf("%q selects rows %v (%v) of %q and %q", name, rows, err, text, other)
+		}
+	})
 }

@@ -6,14 +6,13 @@ import (
 	"fmt"
 	"maps"
 	"math"
-	"math/bits"
 	"slices"
-	"strings"
 	"sync"
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/vfs/internal/slice/match"
 )
 
 // MaxValues is how many distinct values can be listed.
@@ -26,14 +25,10 @@ var ErrTooManyValues = fmt.Errorf("has more than %d distinct values, too many to
 type lister struct {
 	*Env
 	column decode.Column
-	// parts has one for each kind.
-	parts []format.Part
 
 	mu    sync.Mutex
 	names map[string]bool
-	kinds kindSet
-	// timesAsText is set if some text spells a time.
-	timesAsText bool
+	held  match.Listing
 }
 
 // Values returns a match for each distinct value of a column of so many rows, which may be unknown.
@@ -47,7 +42,7 @@ func (e *Env) Values(ctx context.Context, column decode.Column, parts []format.P
 	}
 	ctx, end := e.Cache.BeginScan(ctx, int64(2*cores)*8*segmentRows)
 	defer end()
-	l := &lister{Env: e, column: column, parts: oneOfEachKind(parts), names: map[string]bool{}}
+	l := &lister{Env: e, column: column, held: match.Listing{Parts: match.OneOfEachKind(parts)}, names: map[string]bool{}}
 	for row := int64(0); row < rows; {
 		zone, err := zoneAt(ctx, column.Data, row)
 		if err != nil || zone.End <= row {
@@ -76,36 +71,11 @@ func (e *Env) Names(v *decode.Vector) ([]string, error) {
 
 func (l *lister) sorted() []string {
 	names, spell := slices.Collect(maps.Keys(l.names)), l.NewSpeller()
-	held := l.kinds | kindsOf(l.parts)&^setOf(decode.Mixed)
 	for i, name := range names {
-		if text, err := unescape(name); err == nil && text != "" && l.isAmbiguous(text, held, spell) {
-			names[i] = digestName([]byte(text))
-		}
+		names[i] = l.held.Unambiguous(name, spell)
 	}
 	slices.Sort(names)
 	return names
-}
-
-// isAmbiguous reports whether a text would be refused as a match, or could also select cells
-// of another kind that are spelled otherwise, as a date does the timestamps of its day.
-func (l *lister) isAmbiguous(text string, held kindSet, spell Speller) bool {
-	if bits.OnesCount32(uint32(held)) == 1 {
-		return false
-	}
-	t := term{from: text, to: text}
-	t.readAs = t.kindAmong(held)
-	if isTemporal(t.readAs) && l.timesAsText || slices.ContainsFunc(l.parts, func(p format.Part) bool { return !t.suits(p.Kind) }) {
-		return true
-	}
-	for kind := range l.kinds.all {
-		c := newCriteria([]term{t}, kind)
-		for _, in := range c.intervals {
-			if in.daily || c.spell(in.from, false, spell) != text || c.spell(in.to, false, spell) != text {
-				return true
-			}
-		}
-	}
-	return false
 }
 
 // addZone returns the row to go on from.
@@ -148,7 +118,7 @@ func (l *lister) addGroups(ctx context.Context, index *format.Index) error {
 			return errUnhelpful
 		}
 		distinct[name] = true
-		if l.names[name] && l.kinds.has(groups.Values.Kind) {
+		if l.names[name] && l.held.Kinds.Has(groups.Values.Kind) {
 			continue
 		}
 		rows, err := (&search{Index: index}).appendRows(ctx, nil, groups, source.Span{Start: groups.Starts[i], End: groups.Starts[i] + 1})
@@ -181,10 +151,7 @@ func (l *lister) scan(ctx context.Context, rows source.Span) (int64, error) {
 func (l *lister) add(name string, v *decode.Vector, row int) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if name != nullName {
-		l.kinds |= setOf(kindAt(v, row))
-		l.timesAsText = l.timesAsText || !isOrdered(kindAt(v, row)) && spellsTime(name)
-	}
+	l.held.Note(name, v, row)
 	l.names[name] = true
 	if len(l.names) > MaxValues {
 		return ErrTooManyValues
@@ -192,20 +159,10 @@ func (l *lister) add(name string, v *decode.Vector, row int) error {
 	return nil
 }
 
-func spellsTime(name string) bool {
-	text, _ := unescape(name)                                            // a digest's name spells none
-	if !strings.ContainsAny(text[:min(len(text), 1)], "-0123456789iI") { // which spares most text the parsing
-		return false
-	}
-	_, dated := keyOfText(text, decode.Timestamp)
-	_, clocked := keyOfText(text, decode.Timespan)
-	return dated || clocked
-}
-
 // namer names cells for one goroutine, and remembers them so that most need no spelling.
 type namer struct {
 	*lister
-	spell Speller
+	spell match.Speller
 	text  []byte
 
 	kind   decode.Kind
@@ -220,14 +177,14 @@ func (l *lister) newNamer() *namer {
 
 func (n *namer) name(v *decode.Vector, row int) string {
 	if v.IsNull(row) {
-		return nullName
+		return match.NullName
 	}
 	// Numbers are compared as numbers, so the two zeros share a name.
 	n.text = n.spell(n.text[:0], v, row)
-	if string(n.text) == "-0" && isOrdered(kindAt(v, row)) {
+	if string(n.text) == "-0" && match.IsOrdered(match.KindAt(v, row)) {
 		return "0"
 	}
-	return nameOf(n.text)
+	return match.NameOf(n.text)
 }
 
 func (n *namer) addAll(v *decode.Vector) error {

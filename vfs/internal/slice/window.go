@@ -3,74 +3,26 @@ package slice
 import (
 	"context"
 	"math"
-	"regexp"
-	"strconv"
 	"sync/atomic"
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/vfs/internal/slice/match"
 )
-
-// Range holds both its ends. Rows count from 1, or backwards from -1.
-type Range struct{ From, To int64 }
-
-var rangeForm = regexp.MustCompile(`^(-?\d+)?(\.\.)?(-?\d+)?$`)
-
-// ParseRange reads a name such as 1..100 or -100.. Its error is a [Refusal].
-func ParseRange(name string) (Range, error) {
-	parts := rangeForm.FindStringSubmatch(name)
-	if parts == nil || parts[1]+parts[3] == "" || parts[2] == "" && parts[3] != "" {
-		return Range{}, Refuse("%q is not a row or a range of rows, such as 7, 1..100, 101.. or -100..", name)
-	}
-	if parts[2] == "" {
-		parts[3] = parts[1]
-	}
-	end := func(text string, open int64) int64 {
-		if text == "" {
-			return open
-		}
-		n, _ := strconv.ParseInt(text, 10, 62) // one too large is as far outside as the largest
-		return n
-	}
-	switch r := (Range{end(parts[1], 1), end(parts[3], -1)}); {
-	case r.From == 0 || r.To == 0:
-		return r, Refuse("rows count from 1, or from -1 at the end, so there is no row 0")
-	case r.From > r.To && (r.From > 0) == (r.To > 0):
-		return r, Refuse("the range %s is reversed; put the earlier row first", name)
-	default:
-		return r, nil
-	}
-}
-
-// within returns the rows of a table that has so many.
-func (r Range) within(rows int64) source.Span {
-	start, end := r.From-1, r.To
-	if r.From < 0 {
-		start = rows + r.From
-	}
-	if r.To < 0 {
-		end = rows + r.To + 1
-	}
-	start = min(max(start, 0), rows)
-	return source.Span{Start: start, End: min(max(end, start), rows)}
-}
-
-// needsCount reports whether only the number of rows tells where the range lies.
-func (r Range) needsCount() bool { return r.From < 0 || r.To < -1 }
 
 // rowWindow is a range of a table's rows.
 type rowWindow struct {
-	Range
+	match.Range
 	table *decode.Table
 	rows  atomic.Int64 // the table's, or UnknownRows
 }
 
-func window(table *decode.Table, r Range) *decode.Table {
+func window(table *decode.Table, r match.Range) *decode.Table {
 	w := &rowWindow{Range: r, table: table}
 	w.rows.Store(table.Rows)
 	windowed := derive(table, w.count, func(i int) decode.Reader { return &windowColumn{w, table.Columns[i]} })
-	if span := r.within(table.Rows); table.Rows != decode.UnknownRows {
+	if span := r.Within(table.Rows); table.Rows != decode.UnknownRows {
 		windowed.Rows, windowed.Count = span.End-span.Start, nil
 	}
 	return windowed
@@ -81,20 +33,20 @@ func (w *rowWindow) span(ctx context.Context, exact bool) (source.Span, error) {
 	rows := w.rows.Load()
 	switch {
 	case rows != decode.UnknownRows:
-		return w.within(rows), nil
-	case !exact && !w.needsCount():
-		return w.within(math.MaxInt64 / 2), nil
+		return w.Within(rows), nil
+	case !exact && !w.NeedsCount():
+		return w.Within(math.MaxInt64 / 2), nil
 	}
 	rows, err := w.table.Count(ctx)
 	if err == nil {
 		w.rows.Store(rows)
 	}
-	return w.within(rows), err
+	return w.Within(rows), err
 }
 
 func (w *rowWindow) count(ctx context.Context) (int64, error) {
 	// If the last row is there, the rest of the table need not be counted.
-	if span := w.within(math.MaxInt64 / 2); !w.needsCount() && w.To > 0 && len(w.table.Columns) > 0 && w.table.Columns[0].Err == nil {
+	if span := w.Within(math.MaxInt64 / 2); !w.NeedsCount() && w.To > 0 && len(w.table.Columns) > 0 && w.table.Columns[0].Err == nil {
 		var last decode.Vector
 		if err := w.table.Columns[0].Data.Read(ctx, span.End-1, 1, &last); err == nil && last.Len == 1 {
 			return span.End - span.Start, nil
@@ -124,7 +76,7 @@ const reachWeight = 1 << 19
 func (c *windowColumn) Extent(ctx context.Context) (decode.Extent, error) {
 	all, err := c.column.Data.Extent(ctx)
 	if c.table.Rows != decode.UnknownRows {
-		span := c.within(c.table.Rows)
+		span := c.Within(c.table.Rows)
 		return narrow(all, c.column.Kind, span.End-span.Start), err
 	}
 	rows := all.Rows

@@ -1,4 +1,4 @@
-package slice
+package match
 
 import "github.com/fmtfs/fmtfs/decode"
 
@@ -29,7 +29,7 @@ func (t term) literals(kind decode.Kind) (from, to literal, err error) {
 
 // reads reports whether both ends are values of a kind, even if they make no range.
 func (t term) reads(kind decode.Kind) bool {
-	if !isOrdered(kind) {
+	if !IsOrdered(kind) {
 		return true
 	}
 	_, _, err := t.literals(kind)
@@ -37,7 +37,7 @@ func (t term) reads(kind decode.Kind) bool {
 }
 
 // kindAmong returns the kind that the term is taken for. If it reads as none, that is the first, which will say why.
-func (t term) kindAmong(held kindSet) decode.Kind {
+func (t term) kindAmong(held Kinds) decode.Kind {
 	first := decode.Null
 	for kind := range held.all {
 		if t.reads(kind) {
@@ -55,10 +55,10 @@ func (t term) isWord() bool { return t.kindAmong(allKinds) == decode.Text }
 // appliesTo reports whether cells of an ordered kind are held against the term. Numbers and times share only the infinities.
 func (t term) appliesTo(kind decode.Kind) bool {
 	from, to, err := t.literals(kind)
-	return err == nil && (sameFamily(t.readAs, kind) || !isOrdered(t.readAs) || from.infinite != 0 && to.infinite != 0)
+	return err == nil && (sameFamily(t.readAs, kind) || !IsOrdered(t.readAs) || from.infinite != 0 && to.infinite != 0)
 }
 
 // suits reports whether the term can tell the rows of a partition apart. It is no loss that a text or NaN equals no integer.
 func (t term) suits(kind decode.Kind) bool {
-	return !isOrdered(kind) || t.appliesTo(kind) || t.isPoint() && !isOrdered(t.readAs) || isNumeric(t.readAs) && isNumeric(kind)
+	return !IsOrdered(kind) || t.appliesTo(kind) || t.isPoint() && !IsOrdered(t.readAs) || isNumeric(t.readAs) && isNumeric(kind)
 }

@@ -1,4 +1,4 @@
-package slice
+package match
 
 import (
 	"context"
@@ -11,10 +11,11 @@ import (
 	"github.com/fmtfs/fmtfs/decode"
 )
 
-// tester holds cells against a match, for one goroutine.
-type tester struct {
+// Tester holds cells against a match, for one goroutine.
+type Tester struct {
 	*Match
-	env   *Env
+	cache *cache.Cache
+	warn  func(message string)
 	spell Speller
 	text  []byte
 	// warned is set once a cell has been left out because a range could not be held against it.
@@ -30,19 +31,17 @@ type wantedSymbols struct {
 	count   int
 }
 
-func (e *Env) newTester(m *Match) *tester { return &tester{Match: m, env: e, spell: e.NewSpeller()} }
-
-// Matching returns the rows of a vector that match.
-func (e *Env) Matching(ctx context.Context, m *Match, v *decode.Vector) ([]int32, error) {
-	return e.newTester(m).appendMatching(ctx, nil, v, 0)
+// NewTester keeps in a cache which symbols match, and warns of cells that it cannot compare.
+func (m *Match) NewTester(c *cache.Cache, spell Speller, warn func(message string)) *Tester {
+	return &Tester{Match: m, cache: c, spell: spell, warn: warn}
 }
 
-// appendMatching appends base plus the number of each row that matches.
-func (t *tester) appendMatching(ctx context.Context, rows []int32, v *decode.Vector, base int32) ([]int32, error) {
+// AppendMatching appends base plus the number of each row that matches.
+func (t *Tester) AppendMatching(ctx context.Context, rows []int32, v *decode.Vector, base int32) ([]int32, error) {
 	if v.Kind == decode.Symbol {
 		return t.appendSymbols(ctx, rows, v, base)
 	}
-	if c := t.byKind[v.Kind](); len(c.intervals) == 1 && !c.partial && !c.intervals[0].daily && len(t.digests) == 0 && len(v.Nulls) == 0 {
+	if c := t.byKind[v.Kind](); len(c.intervals) == 1 && !c.partial && !c.intervals[0].Daily && len(t.digests) == 0 && len(v.Nulls) == 0 {
 		switch in := c.intervals[0]; c.kind {
 		case decode.Text, decode.Decimal, decode.Uint:
 		case decode.Float32, decode.Float64:
@@ -82,7 +81,7 @@ func appendBetween[T int64 | float64](rows []int32, values []T, least, most T, b
 	return rows[:n]
 }
 
-func (t *tester) appendSymbols(ctx context.Context, rows []int32, v *decode.Vector, base int32) ([]int32, error) {
+func (t *Tester) appendSymbols(ctx context.Context, rows []int32, v *decode.Vector, base int32) ([]int32, error) {
 	if err := t.useDomain(ctx, v.Symbols); err != nil {
 		return nil, err
 	}
@@ -99,12 +98,12 @@ func (t *tester) appendSymbols(ctx context.Context, rows []int32, v *decode.Vect
 	return rows, nil
 }
 
-func (t *tester) useDomain(ctx context.Context, domain *decode.Symbols) (err error) {
+func (t *Tester) useDomain(ctx context.Context, domain *decode.Symbols) (err error) {
 	if t.domain == domain {
 		return nil
 	}
 	key := cache.Key{Owner: fmt.Sprintf("wanted %d %q %s", t.held, t.name, domain.ID)}
-	t.wanted, err = cache.Get(cache.Keep(ctx), t.env.Cache, key, func(context.Context) (wantedSymbols, int64, error) {
+	t.wanted, err = cache.Get(cache.Keep(ctx), t.cache, key, func(context.Context) (wantedSymbols, int64, error) {
 		w := wantedSymbols{byIndex: make([]bool, len(domain.Ends))}
 		one := decode.Vector{Kind: decode.Symbol, Len: 1, Ints: []int64{0}, Symbols: domain}
 		for i := range w.byIndex {
@@ -121,7 +120,7 @@ func (t *tester) useDomain(ctx context.Context, domain *decode.Symbols) (err err
 	return err
 }
 
-func (t *tester) matches(v *decode.Vector, row int) bool {
+func (t *Tester) matches(v *decode.Vector, row int) bool {
 	if v.IsNull(row) {
 		return t.null
 	}
@@ -155,24 +154,17 @@ func (t *tester) matches(v *decode.Vector, row int) bool {
 	return false
 }
 
-func (t *tester) warnIf(leftOut bool) {
+func (t *Tester) warnIf(leftOut bool) {
 	if leftOut && !t.warned {
 		t.warned = true
-		t.env.Warn(fmt.Sprintf("%s has cells of a type that cannot be compared with %q, and they are left out", t.column, t.name))
+		t.warn(fmt.Sprintf("%s has cells of a type that cannot be compared with %q, and they are left out", t.column, t.name))
 	}
 }
 
-func (t *tester) criteriaFor(v *decode.Vector, row int) *criteria { return t.byKind[kindAt(v, row)]() }
-
-func kindAt(v *decode.Vector, row int) decode.Kind {
-	if v.Kind == decode.Mixed {
-		return v.NodesAt(row)[0].Kind
-	}
-	return v.Kind
-}
+func (t *Tester) criteriaFor(v *decode.Vector, row int) *criteria { return t.byKind[KindAt(v, row)]() }
 
 // keyOf takes a cell that is not null, and the criteria for it.
-func (t *tester) keyOf(c *criteria, v *decode.Vector, row int) key {
+func (t *Tester) keyOf(c *criteria, v *decode.Vector, row int) key {
 	isFloat := c.kind == decode.Float32 || c.kind == decode.Float64
 	switch {
 	case c.kind == decode.Text:

@@ -1,4 +1,4 @@
-package slice
+package match
 
 import (
 	"cmp"
@@ -34,24 +34,24 @@ func wholeKey(kind decode.Kind, n int64) int64 {
 	return n
 }
 
-// interval holds both its ends.
-type interval struct {
+// Interval holds both its ends.
+type Interval struct {
 	from, to     key
 	noFrom, noTo bool
-	// daily means that the ends are times of any day.
-	daily bool
+	// Daily means that the ends are times of any day.
+	Daily bool
 }
 
-func (in *interval) startsAfter(k key) bool { return !in.noFrom && k.compare(in.from) < 0 }
-func (in *interval) endsBefore(k key) bool  { return !in.noTo && k.compare(in.to) > 0 }
-func (in *interval) isPoint() bool {
-	return !in.noFrom && !in.noTo && !in.daily && in.from.compare(in.to) == 0
+func (in *Interval) startsAfter(k key) bool { return !in.noFrom && k.compare(in.from) < 0 }
+func (in *Interval) endsBefore(k key) bool  { return !in.noTo && k.compare(in.to) > 0 }
+func (in *Interval) isPoint() bool {
+	return !in.noFrom && !in.noTo && !in.Daily && in.from.compare(in.to) == 0
 }
 
 // criteria are a match's terms for cells of one kind. Text stands for any that are compared as they are spelled.
 type criteria struct {
 	kind      decode.Kind
-	intervals []interval
+	intervals []Interval
 	// spelled holds terms for the numbers and times that text may spell, in a column that also has real ones.
 	spelled []criteria
 	// partial means that some range cannot be held against such cells.
@@ -65,7 +65,7 @@ var (
 
 // newCriteria takes terms that are sound for the kinds that they are read as.
 func newCriteria(terms []term, kind decode.Kind) *criteria {
-	if !isOrdered(kind) {
+	if !IsOrdered(kind) {
 		return textCriteria(terms, kind)
 	}
 	c := &criteria{kind: kind}
@@ -82,7 +82,7 @@ func newCriteria(terms []term, kind decode.Kind) *criteria {
 func textCriteria(terms []term, kind decode.Kind) *criteria {
 	c := &criteria{kind: decode.Text}
 	for _, t := range terms {
-		if (t.isPoint() || !isOrdered(t.readAs)) && !c.add(t, kind) {
+		if (t.isPoint() || !IsOrdered(t.readAs)) && !c.add(t, kind) {
 			c.add(t, decode.Text)
 		}
 		spelled := criteria{kind: t.readAs, partial: !t.isPoint()}
@@ -91,7 +91,7 @@ func textCriteria(terms []term, kind decode.Kind) *criteria {
 			spelled.kind = decode.Timespan
 		case isTemporal(t.readAs):
 			spelled.kind = decode.Timestamp
-		case t.isPoint() || !isOrdered(t.readAs):
+		case t.isPoint() || !IsOrdered(t.readAs):
 			continue
 		case isNumeric(t.readAs):
 			spelled.kind = decode.Decimal
@@ -112,8 +112,8 @@ func (c *criteria) add(t term, kind decode.Kind) bool {
 }
 
 // interval reports false for a sound term that no value of the kind can satisfy.
-func (t term) interval(kind decode.Kind) (in interval, ok bool, err error) {
-	if !isOrdered(kind) {
+func (t term) interval(kind decode.Kind) (in Interval, ok bool, err error) {
+	if !IsOrdered(kind) {
 		return t.textInterval(kind)
 	}
 	from, to, err := t.literals(kind)
@@ -127,14 +127,14 @@ func (t term) interval(kind decode.Kind) (in interval, ok bool, err error) {
 	case from.after(to):
 		return in, false, t.reversed()
 	}
-	in = interval{noFrom: t.noFrom, noTo: t.noTo, daily: from.daily || to.daily}
+	in = Interval{noFrom: t.noFrom, noTo: t.noTo, Daily: from.daily || to.daily}
 	var hasFrom, hasTo bool
 	in.from, hasFrom = from.firstKey(kind)
 	in.to, hasTo = to.lastKey(kind)
 	return in, hasFrom && hasTo && (in.noFrom || !in.endsBefore(in.from)), nil
 }
 
-func (t term) textInterval(kind decode.Kind) (in interval, ok bool, err error) {
+func (t term) textInterval(kind decode.Kind) (in Interval, ok bool, err error) {
 	for _, end := range [...]string{t.from, t.to} {
 		if end != "" && kind == decode.GUID && !guid.MatchString(end) {
 			return in, false, Refuse("%q is not a GUID, such as 61f35174-90bc-a48a-d88f-e15e4a377ec8", end)
@@ -142,7 +142,7 @@ func (t term) textInterval(kind decode.Kind) (in interval, ok bool, err error) {
 			return in, false, Refuse(`%q is not binary, such as \x00ff`, end)
 		}
 	}
-	in = interval{from: key{text: t.from}, to: key{text: t.to}, noFrom: t.noFrom, noTo: t.noTo}
+	in = Interval{from: key{text: t.from}, to: key{text: t.to}, noFrom: t.noFrom, noTo: t.noTo}
 	if kind == decode.GUID || kind == decode.Binary {
 		in.from.text, in.to.text = strings.ToLower(t.from), strings.ToLower(t.to)
 	}
@@ -160,7 +160,7 @@ func (t term) reversed() error {
 func (c *criteria) holds(k key) bool {
 	for i := range c.intervals {
 		in, at := &c.intervals[i], k
-		if in.daily {
+		if in.Daily {
 			if k.whole == decode.Infinity || k.whole == -decode.Infinity {
 				continue
 			}
@@ -176,7 +176,7 @@ func (c *criteria) holds(k key) bool {
 
 // spell returns the text of an interval's end.
 func (c *criteria) spell(k key, daily bool, spell Speller) string {
-	if !isOrdered(c.kind) || c.kind == decode.Decimal {
+	if !IsOrdered(c.kind) || c.kind == decode.Decimal {
 		return k.text
 	}
 	var v decode.Vector

@@ -1,7 +1,11 @@
-package slice
+// Package match reads what people type in a slice's path, and names values so that they can be typed.
+// It holds cells against a match, but reads no table.
+package match
 
 import (
 	"cmp"
+	"fmt"
+	"io/fs"
 	"slices"
 	"strings"
 	"sync"
@@ -14,7 +18,7 @@ type Match struct {
 	name string
 	// kind is what it was first read for, and held what the column is now taken to hold.
 	kind decode.Kind
-	held kindSet
+	held Kinds
 	// column names that in warnings.
 	column string
 	null   bool
@@ -25,15 +29,15 @@ type Match struct {
 	byKind [decode.Mixed + 1]func() *criteria
 }
 
-// ParseMatch reads a name such as A,B..C for a column of a kind. Its error is a [Refusal].
-// Where cells may be of other kinds, [Env.Fit] must follow.
-func ParseMatch(name string, kind decode.Kind) (*Match, error) {
+// Parse reads a name such as A,B..C for a column of a kind. Its error is a [Refusal].
+// Where cells may be of other kinds, [Match.Fit] must follow.
+func Parse(name string, kind decode.Kind) (*Match, error) {
 	m, err := split(name)
 	if err != nil {
 		return nil, err
 	}
 	m.kind = kind
-	read, err := m.readFor(setOf(kind))
+	read, err := m.readFor(SetOf(kind))
 	if err != nil && kind == decode.Mixed {
 		return m.readFor(allKinds)
 	}
@@ -58,7 +62,7 @@ func split(name string) (*Match, error) {
 }
 
 // readFor returns the match as it reads for a column that holds some kinds.
-func (m *Match) readFor(held kindSet) (*Match, error) {
+func (m *Match) readFor(held Kinds) (*Match, error) {
 	read := *m
 	read.held, read.terms = held, slices.Clone(m.terms)
 	var unsound error
@@ -67,7 +71,7 @@ func (m *Match) readFor(held kindSet) (*Match, error) {
 		t.readAs = t.kindAmong(held)
 		// A column that is text in its newest partitions may be asked for a word in any.
 		isText := m.kind == decode.Text || m.kind == decode.Symbol
-		if t.isPoint() && (t.from == "" || isText && t.isWord()) && isOrdered(t.readAs) {
+		if t.isPoint() && (t.from == "" || isText && t.isWord()) && IsOrdered(t.readAs) {
 			t.readAs = decode.Text
 		}
 		_, _, err := t.interval(t.readAs)
@@ -86,7 +90,7 @@ func (m *Match) readFor(held kindSet) (*Match, error) {
 func (m *Match) add(written string) error {
 	from, to, isRange := strings.Cut(written, "..")
 	switch {
-	case written == nullName:
+	case written == NullName:
 		m.null = true
 		return nil
 	case from == "" && to == "":
@@ -135,12 +139,12 @@ func (m *Match) Terms(spell Speller) (terms []Term) {
 			continue
 		}
 		c := criteria{kind: t.readAs}
-		term := Term{Daily: in.daily}
+		term := Term{Daily: in.Daily}
 		if !in.noFrom {
-			term.From = new(c.spell(in.from, in.daily, spell))
+			term.From = new(c.spell(in.from, in.Daily, spell))
 		}
 		if !in.noTo {
-			term.To = new(c.spell(in.to, in.daily, spell))
+			term.To = new(c.spell(in.to, in.Daily, spell))
 		}
 		terms = append(terms, term)
 	}
@@ -152,3 +156,17 @@ func (m *Match) Terms(spell Speller) (terms []Term) {
 	}
 	return terms
 }
+
+// Speller appends a cell's text, as a match spells it. It is for one goroutine.
+type Speller func(dst []byte, v *decode.Vector, row int) []byte
+
+// Refusal says why a name is not that of a step. It is an [fs.ErrNotExist].
+type Refusal string
+
+// Refuse returns a Refusal.
+func Refuse(format string, args ...any) error { return Refusal(fmt.Sprintf(format, args...)) }
+
+func (r Refusal) Error() string { return string(r) }
+
+// Unwrap returns the kind.
+func (r Refusal) Unwrap() error { return fs.ErrNotExist }

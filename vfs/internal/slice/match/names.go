@@ -1,18 +1,23 @@
-package slice
+package match
 
 import (
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
+	"math/bits"
 	"net/url"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/format"
 )
 
 // No value's name starts with a bare underscore, which leaves these free.
 const (
-	nullName  = "_null"
+	NullName  = "_null"
 	emptyName = "_empty"
 	// A value that is too long for a file name is longPrefix, its start, a dash and its digest.
 	longPrefix = "_long-"
@@ -22,8 +27,8 @@ const (
 	digestDigits   = 32
 )
 
-// nameOf returns the match that selects one text.
-func nameOf(text []byte) string {
+// NameOf returns the match that selects one text.
+func NameOf(text []byte) string {
 	name := escape(text, maxNameBytes+1)
 	switch {
 	case name == "":
@@ -71,17 +76,75 @@ func unescape(name string) (string, error) {
 	switch {
 	case name == emptyName:
 		return "", nil
-	case name == nullName:
-		return "", Refuse("no range holds a null; write A..B,%s for both", nullName)
+	case name == NullName:
+		return "", Refuse("no range holds a null; write A..B,%s for both", NullName)
 	case err != nil:
 		return "", Refuse("%q has a %% that two hex digits do not follow; write %%25 for %% itself", name)
 	case strings.Contains(name, "="):
 		return "", Refuse("%q has an =, which DuckDB and Spark would take for a column; write %%3D", name)
 	case strings.HasPrefix(name, "_"):
-		return "", Refuse("%q is not %s or %s; write %%5F for a value's leading _", name, nullName, emptyName)
+		return "", Refuse("%q is not %s or %s; write %%5F for a value's leading _", name, NullName, emptyName)
 	// Tools look for .git and .ignore in every directory, and must not find them.
 	case strings.HasPrefix(name, ".") && !number.MatchString(name):
 		return "", Refuse("%q starts with a dot; write %%2E for it", name)
 	}
 	return text, nil
+}
+
+// Listing is what a column has been seen to hold, on which its values' names depend.
+type Listing struct {
+	// Parts has one for each kind.
+	Parts []format.Part
+	Kinds Kinds
+	// timesAsText is set if some text spells a time.
+	timesAsText bool
+}
+
+// Note takes in a cell and its name.
+func (l *Listing) Note(name string, v *decode.Vector, row int) {
+	if name != NullName {
+		l.Kinds |= SetOf(KindAt(v, row))
+		l.timesAsText = l.timesAsText || !IsOrdered(KindAt(v, row)) && spellsTime(name)
+	}
+}
+
+// Unambiguous returns a name that selects only its own value, once all have been noted.
+func (l *Listing) Unambiguous(name string, spell Speller) string {
+	if text, err := unescape(name); err == nil && text != "" && l.isAmbiguous(text, spell) {
+		return digestName([]byte(text))
+	}
+	return name
+}
+
+// isAmbiguous reports whether a text would be refused as a match, or could also select cells
+// of another kind that are spelled otherwise, as a date does the timestamps of its day.
+func (l *Listing) isAmbiguous(text string, spell Speller) bool {
+	held := l.Kinds | KindsOf(l.Parts)&^SetOf(decode.Mixed)
+	if bits.OnesCount32(uint32(held)) == 1 {
+		return false
+	}
+	t := term{from: text, to: text}
+	t.readAs = t.kindAmong(held)
+	if isTemporal(t.readAs) && l.timesAsText || slices.ContainsFunc(l.Parts, func(p format.Part) bool { return !t.suits(p.Kind) }) {
+		return true
+	}
+	for kind := range l.Kinds.all {
+		c := newCriteria([]term{t}, kind)
+		for _, in := range c.intervals {
+			if in.Daily || c.spell(in.from, false, spell) != text || c.spell(in.to, false, spell) != text {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+func spellsTime(name string) bool {
+	text, _ := unescape(name)                                            // a digest's name spells none
+	if !strings.ContainsAny(text[:min(len(text), 1)], "-0123456789iI") { // which spares most text the parsing
+		return false
+	}
+	_, dated := keyOfText(text, decode.Timestamp)
+	_, clocked := keyOfText(text, decode.Timespan)
+	return dated || clocked
 }

@@ -1,4 +1,4 @@
-package slice
+package match
 
 import (
 	"errors"
@@ -10,10 +10,32 @@ import (
 	"testing"
 	"time"
 
+	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/fixture/randomtable"
-	"github.com/fmtfs/fmtfs/internal/fixture/reference"
+	"github.com/fmtfs/fmtfs/vfs/internal/render"
 )
+
+func newSpeller(t *testing.T) Speller {
+	style, err := render.NewStyle(render.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return style.NewSpeller().Append
+}
+
+func matching(t *testing.T, m *Match, v *decode.Vector) ([]int32, error) {
+	return m.NewTester(cache.New(1<<20), newSpeller(t), func(string) {}).AppendMatching(t.Context(), nil, v, 0)
+}
+
+func mustParse(tb testing.TB, name string, kind decode.Kind) *Match {
+	tb.Helper()
+	m, err := Parse(name, kind)
+	if err != nil {
+		tb.Fatalf("%s, for kind %d: %v", name, kind, err)
+	}
+	return m
+}
 
 func ints(kind decode.Kind, values ...int64) *decode.Vector {
 	return &decode.Vector{Kind: kind, Len: len(values), Ints: values}
@@ -108,8 +130,7 @@ func TestWhatEachFormMatches(t *testing.T) {
 		{words, "a..b", []int32{0, 3, 5, 6}},
 		{words, "1", nil},
 	} {
-		e, _ := newEnv(t, 1<<20)
-		if got, err := e.Matching(t.Context(), mustParse(t, c.name, c.column.Kind), c.column); err != nil || !slices.Equal(got, c.want) {
+		if got, err := matching(t, mustParse(t, c.name, c.column.Kind), c.column); err != nil || !slices.Equal(got, c.want) {
 			t.Errorf("%s, for kind %d: got rows %v (%v), want %v", c.name, c.column.Kind, got, err, c.want)
 		}
 	}
@@ -160,7 +181,7 @@ func TestAMalformedMatchSaysWhatWouldDo(t *testing.T) {
 		{decode.Symbol, "_nul", "%5F"},
 		{decode.Symbol, ".git", "%2E"},
 	} {
-		if _, err := ParseMatch(c.name, c.kind); !errors.Is(err, fs.ErrNotExist) || !strings.Contains(err.Error(), c.want) {
+		if _, err := Parse(c.name, c.kind); !errors.Is(err, fs.ErrNotExist) || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%s, for kind %d: got %v, want a refusal with %q", c.name, c.kind, err, c.want)
 		}
 	}
@@ -178,50 +199,33 @@ func FuzzParseMatch(f *testing.F) {
 		}
 	}
 	f.Add("..3930", uint64(4)) // a timestamp below minus infinity
-	e, _ := newEnv(f, 1<<20)
 	f.Fuzz(func(t *testing.T, name string, seed uint64) {
 		r, kind := rand.New(rand.NewPCG(seed, 0)), decode.Kind(seed%uint64(decode.List+1))
 		if kind == decode.List {
 			kind = decode.Mixed
 		}
-		whole, err := ParseMatch(name, kind)
+		whole, err := Parse(name, kind)
 		if err != nil {
 			if !errors.Is(err, fs.ErrNotExist) {
 				t.Fatalf("got %v, want a refusal", err)
 			}
 			return
 		}
-		whole.Terms(e.NewSpeller())
+		whole.Terms(newSpeller(t))
 		// A list selects what its terms do, though one term alone takes a faster path.
 		v := randomtable.Vector(r, kind, 50)
-		twice, err := ParseMatch(name+", "+name, kind)
+		twice, err := Parse(name+", "+name, kind)
 		if err != nil || kind == decode.Mixed || strings.ContainsAny(name, " \t") { // a term alone may then be read otherwise
 			return
 		}
 		var want []int32
 		for term := range strings.SplitSeq(name, ",") {
-			rows, _ := e.Matching(t.Context(), mustParse(t, term, kind), v)
+			rows, _ := matching(t, mustParse(t, term, kind), v)
 			want = append(want, rows...)
 		}
 		slices.Sort(want)
-		if got, err := e.Matching(t.Context(), twice, v); err != nil || !slices.Equal(got, slices.Compact(want)) {
+		if got, err := matching(t, twice, v); err != nil || !slices.Equal(got, slices.Compact(want)) {
 			t.Fatalf("got rows %v (%v), want %v", got, err, want)
-		}
-	})
-}
-
-func FuzzANameSelectsOnlyItsText(f *testing.F) {
-	long := strings.Repeat("é/", 200)
-	for _, text := range []string{"", " a ", ".", "..", "a.", "_null", "_long-", "a=b", "%41", "\xff\x00", long, strings.Repeat("a", 255), strings.Repeat(".", 86), strings.Repeat("a", 59) + ".x" + long} {
-		f.Add(text, text+"x")
-	}
-	e, _ := newEnv(f, 1<<20)
-	f.Fuzz(func(t *testing.T, text, other string) {
-		v, name := texts(text, other), nameOf([]byte(text))
-		checkFileName(t, name)
-		rows, err := e.Matching(t.Context(), mustParse(t, name, decode.Text), v)
-		if err != nil || len(rows) == 0 || reference.Plain(v, int(rows[0])) != text || (len(rows) == 2) != (text == other) {
-			t.Fatalf("%q selects rows %v (%v) of %q and %q", name, rows, err, text, other)
 		}
 	})
 }
@@ -232,7 +236,7 @@ func FuzzParseRange(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, name string, rows uint32) {
 		r, err := ParseRange(name)
-		if span := r.within(int64(rows)); err == nil && (span.Start < 0 || span.End < span.Start || span.End > int64(rows)) {
+		if span := r.Within(int64(rows)); err == nil && (span.Start < 0 || span.End < span.Start || span.End > int64(rows)) {
 			t.Fatalf("got %v of %d rows", span, rows)
 		}
 	})

@@ -1,4 +1,4 @@
-package slice
+package match
 
 import (
 	"context"
@@ -21,7 +21,7 @@ const (
 )
 
 // absentSymbols warns of each symbol that a match names, but that no domain of the column has.
-func (e *Env) absentSymbols(ctx context.Context, m *Match, parts []format.Part) (warnings []string, err error) {
+func (m *Match) absentSymbols(ctx context.Context, parts []format.Part, spell Speller) (warnings []string, err error) {
 	absent := m.namedSymbols()
 	if len(absent) == 0 || slices.ContainsFunc(parts, func(p format.Part) bool { return p.Domain == nil }) {
 		return nil, nil
@@ -38,15 +38,15 @@ func (e *Env) absentSymbols(ctx context.Context, m *Match, parts []format.Part) 
 			continue
 		}
 		domains = append(domains, domain)
-		e.eachSymbol(domain, func(symbol []byte) bool {
+		eachSymbol(spell, domain, func(symbol []byte) bool {
 			absent = slices.DeleteFunc(absent, func(text string) bool { return text == string(symbol) })
 			return len(absent) > 0
 		})
 	}
 	for i, text := range absent {
-		warning := fmt.Sprintf("%s has no symbol %s in its domain", m.column, nameOf([]byte(text)))
+		warning := fmt.Sprintf("%s has no symbol %s in its domain", m.column, NameOf([]byte(text)))
 		if i < maxAdvised {
-			warning += e.advise(text, domains)
+			warning += advise(spell, text, domains)
 		}
 		warnings = append(warnings, warning)
 	}
@@ -65,8 +65,8 @@ func (m *Match) namedSymbols() (named []string) {
 	return named
 }
 
-func (e *Env) eachSymbol(domain *decode.Symbols, visit func(symbol []byte) (more bool)) {
-	spell, one := e.NewSpeller(), decode.Vector{Kind: decode.Symbol, Len: 1, Ints: []int64{0}, Symbols: domain}
+func eachSymbol(spell Speller, domain *decode.Symbols, visit func(symbol []byte) (more bool)) {
+	one := decode.Vector{Kind: decode.Symbol, Len: 1, Ints: []int64{0}, Symbols: domain}
 	var text []byte
 	for i := range domain.Ends {
 		one.Ints[0] = int64(i)
@@ -78,17 +78,17 @@ func (e *Env) eachSymbol(domain *decode.Symbols, visit func(symbol []byte) (more
 }
 
 // advise returns the rest of a warning, which offers the symbols that are nearest to a text.
-func (e *Env) advise(text string, domains []*decode.Symbols) string {
+func advise(spell Speller, text string, domains []*decode.Symbols) string {
 	g, best := newGuess(text), far
 	var offers []string
 	for _, domain := range domains {
-		e.eachSymbol(domain, func(symbol []byte) bool {
+		eachSymbol(spell, domain, func(symbol []byte) bool {
 			d := g.distanceTo(string(symbol))
 			if d < best {
 				best, offers = d, nil
 			}
-			if d == best && d != far && len(offers) <= maxOffers && !slices.Contains(offers, nameOf(symbol)) {
-				offers = append(offers, nameOf(symbol))
+			if d == best && d != far && len(offers) <= maxOffers && !slices.Contains(offers, NameOf(symbol)) {
+				offers = append(offers, NameOf(symbol))
 			}
 			return true
 		})

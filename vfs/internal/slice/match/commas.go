@@ -1,4 +1,4 @@
-package slice
+package match
 
 import (
 	"fmt"
@@ -59,7 +59,7 @@ func (m *Match) checkCommas(sound bool) (warning string, err error) {
 		return "", nil
 	}
 	ways := []innerComma{thousandsComma}
-	if m.held&numericKinds&^(setOf(decode.Int)|setOf(decode.Uint)) != 0 {
+	if m.held&numericKinds&^(SetOf(decode.Int)|SetOf(decode.Uint)) != 0 {
 		ways = append(ways, decimalComma)
 	}
 	asList := strings.ReplaceAll(m.name, ",", ", ")

@@ -1,4 +1,4 @@
-package slice
+package match
 
 import (
 	"math/big"
