@@ -301,6 +301,17 @@ func TestListedValuesHoldEachRowOnce(t *testing.T) {
 	}
 }
 
+func TestAMatchAndItsPointsShareNoCachedSymbols(t *testing.T) {
+	e, _ := newEnv(t, 1<<20)
+	v := &decode.Vector{Kind: decode.Symbol, Len: 3, Ints: []int64{0, 1, 2}, Symbols: &decode.Symbols{Bytes: []byte("abc"), Ends: []uint32{1, 2, 3}}}
+	whole := mustParse(t, "a..b,c", decode.Symbol)
+	for m, want := range map[*match.Match][]int32{whole: {0, 1, 2}, whole.Points(): {2}} {
+		if got, err := e.Matching(t.Context(), m, v); err != nil || !slices.Equal(got, want) {
+			t.Errorf("got rows %v (%v), want %v", got, err, want)
+		}
+	}
+}
+
 func TestAnIndexSparesTheScan(t *testing.T) {
 	t.Parallel()
 	const values, rows = 1000, 200_000

@@ -25,6 +25,8 @@ type Match struct {
 	// digests are those of values that have no plain name.
 	digests []string
 	terms   []term
+	// onlyPoints tells it, in the cache, from the whole match of the same name.
+	onlyPoints bool
 	// byKind holds the terms as each kind of cell is held against them, since a column's cells can differ in kind.
 	byKind [decode.Mixed + 1]func() *criteria
 }
@@ -77,14 +79,37 @@ func (m *Match) readFor(held Kinds) (*Match, error) {
 		_, _, err := t.interval(t.readAs)
 		unsound = cmp.Or(unsound, err)
 	}
-	for kind := range read.byKind {
-		read.byKind[kind] = sync.OnceValue(func() *criteria { return newCriteria(read.terms, decode.Kind(kind)) })
-	}
 	_, ambiguous := read.checkCommas(unsound == nil)
 	if err := cmp.Or(ambiguous, unsound); err != nil {
 		return nil, err
 	}
-	return &read, nil
+	return read.withCriteria(), nil
+}
+
+// withCriteria must follow any change to the terms.
+func (m *Match) withCriteria() *Match {
+	for kind := range m.byKind {
+		m.byKind[kind] = sync.OnceValue(func() *criteria { return newCriteria(m.terms, decode.Kind(kind)) })
+	}
+	return m
+}
+
+// Points returns the match with only the terms that each name exactly one value of the column's kind.
+// A null is no value. With no term left it matches nothing.
+func (m *Match) Points() *Match {
+	points := *m
+	points.null, points.onlyPoints = false, true
+	points.terms = slices.DeleteFunc(slices.Clone(m.terms), func(t term) bool {
+		in, possible := m.intervalOf(t)
+		return !possible || !in.isPoint()
+	})
+	return points.withCriteria()
+}
+
+// intervalOf reports false for a term that no value of the column's kind can satisfy.
+func (m *Match) intervalOf(t term) (in Interval, possible bool) {
+	in, possible, _ = t.interval(t.readAs) // it is sound
+	return in, possible && (!t.isPoint() || t.from != "" || m.held&^orderedKinds != 0)
 }
 
 func (m *Match) add(written string) error {
@@ -134,8 +159,8 @@ type Term struct {
 // Terms leaves out any that no value of the column's kind can satisfy.
 func (m *Match) Terms(spell Speller) (terms []Term) {
 	for _, t := range m.terms {
-		in, ok, _ := t.interval(t.readAs) // it is sound
-		if !ok || t.isPoint() && t.from == "" && m.held&^orderedKinds == 0 {
+		in, possible := m.intervalOf(t)
+		if !possible {
 			continue
 		}
 		c := criteria{kind: t.readAs}

@@ -136,6 +136,34 @@ func TestWhatEachFormMatches(t *testing.T) {
 	}
 }
 
+func TestPointsKeepsOnlyTheTermsThatNameOneValue(t *testing.T) {
+	const january4 = 8769
+	dates, long := ints(decode.Date, january4-1, january4, january4+1, 0), strings.Repeat("a", 300)
+	dates.SetNull(3)
+	for _, c := range []struct {
+		column *decode.Vector
+		name   string
+		want   []int32
+	}{
+		{dates, "2024-01-04", []int32{1}},
+		{dates, "20240104", []int32{1}},
+		{dates, "2024-01-04..2024-01-04", []int32{1}},
+		{dates, "2024-01", nil},
+		{dates, "2024-01-02..", nil},
+		{dates, "_null", nil},
+		{dates, "2024,2024-01-03,_null,_empty,2024-01-05", []int32{0, 2}},
+		{ints(decode.Month, 288, 289), "2024-01", []int32{0}},
+		{ints(decode.Month, 288, 289), "2024", nil},
+		{ints(decode.Timestamp, january4*day), "2024-01-04,00:00:00.000000000", nil},
+		{ints(decode.Int, 6, 7, 8), "7,..6,7..8,7.5", []int32{1}},
+		{texts("a", "b", "", long), "a..b,_empty," + NameOf([]byte(long)), []int32{2, 3}},
+	} {
+		if got, err := matching(t, mustParse(t, c.name, c.column.Kind).Points(), c.column); err != nil || !slices.Equal(got, c.want) {
+			t.Errorf("%s, for kind %d: got rows %v (%v), want %v", c.name, c.column.Kind, got, err, c.want)
+		}
+	}
+}
+
 func TestAMalformedMatchSaysWhatWouldDo(t *testing.T) {
 	for _, c := range []struct {
 		kind       decode.Kind

@@ -102,7 +102,7 @@ func (t *Tester) useDomain(ctx context.Context, domain *decode.Symbols) (err err
 	if t.domain == domain {
 		return nil
 	}
-	key := cache.Key{Owner: fmt.Sprintf("wanted %d %q %s", t.held, t.name, domain.ID)}
+	key := cache.Key{Owner: fmt.Sprintf("wanted %d %q %t %s", t.held, t.name, t.onlyPoints, domain.ID)}
 	t.wanted, err = cache.Get(cache.Keep(ctx), t.cache, key, func(context.Context) (wantedSymbols, int64, error) {
 		w := wantedSymbols{byIndex: make([]bool, len(domain.Ends))}
 		one := decode.Vector{Kind: decode.Symbol, Len: 1, Ints: []int64{0}, Symbols: domain}
