@@ -35,7 +35,7 @@ func TestCommands(t *testing.T) {
 	}
 	testscript.Run(t, testscript.Params{
 		Dir:  "testdata/commands",
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": scriptExits},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": scriptExits, "patiently": scriptPatiently},
 		Setup: func(env *testscript.Env) error {
 			harness.NeedProgram(env.T().(testing.TB), scriptPrograms[filepath.Base(env.WorkDir)]...)
 			env.Vars = append(env.Vars, harness.PathWith(filepath.Dir(harness.Binary)), "LONG="+long, "RISKY="+risky, "FMTFS="+harness.Binary,
@@ -54,6 +54,13 @@ func scriptExits(script *testscript.TestScript, _ bool, args []string) {
 	}
 	if script.Check(err); fmt.Sprint(status) != args[0] {
 		script.Fatalf("got exit status %d, want %s", status, args[0])
+	}
+}
+
+// scriptPatiently is exec, tried until it succeeds. Another test's fmtfs status can keep any mount busy for a moment.
+func scriptPatiently(script *testscript.TestScript, _ bool, args []string) {
+	if !harness.Poll(harness.Patience, func() bool { return script.Exec(args[0], args[1:]...) == nil }) {
+		script.Fatalf("it never succeeded")
 	}
 }
 

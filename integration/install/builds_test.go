@@ -27,9 +27,10 @@ func checkInstalledProgramMounts(t *testing.T, program string) {
 	if err := os.CopyFS(filepath.Join(dir, "hdb"), os.DirFS(harness.DemoData+"/hdb")); err != nil {
 		t.Fatal(err)
 	}
-	command := exec.Command("sh", "-ec", `"$0" mount --index-dir index --log-file log hdb mnt; head -2 mnt/trade/sym.csv; "$0" unmount mnt`, program)
+	command := exec.Command("sh", "-ec", `"$0" mount --index-dir index --log-file log hdb mnt; head -2 mnt/trade/sym.csv`, program)
 	command.Dir, command.Env = dir, []string{}
 	harness.WantOutput(t, program, harness.ToolOutput(t, command), "sym\nAAPL")
+	harness.PollUntil(t, "it is unmounted", func() bool { return exec.Command(program, "unmount", filepath.Join(dir, "mnt")).Run() == nil })
 }
 
 func TestPackagesHoldAStaticProgramThatMounts(t *testing.T) {

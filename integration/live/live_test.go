@@ -343,16 +343,16 @@ func TestConstantAppendsFailNoReader(t *testing.T) {
 		"log/t/n.csv": "#", "long/n.csv": "#",
 	} {
 		readers.Go(func() {
-			// Until the view has been seen to grow several times.
-			for lengths, deadline := map[int]bool{}, time.Now().Add(harness.Patience); len(lengths) < 6; {
+			var err error
+			lengths := map[int]bool{}
+			grew := harness.Poll(harness.Patience, func() bool {
 				_, statErr := os.Stat(m.Path(path))
-				text, err := os.ReadFile(m.Path(path))
-				if err = errors.Join(statErr, err, checkNumberedLines(text, line)); err != nil || time.Now().After(deadline) {
-					t.Errorf("%s, after %d versions: %v\n%s", path, len(lengths), err, m.Log(t))
-					return
-				}
-				lengths[len(text)] = true
-				time.Sleep(5 * time.Millisecond)
+				text, readErr := os.ReadFile(m.Path(path))
+				lengths[len(text)], err = true, errors.Join(statErr, readErr, checkNumberedLines(text, line))
+				return err != nil || len(lengths) >= 6
+			})
+			if !grew || err != nil {
+				t.Errorf("%s, after %d versions: %v\n%s", path, len(lengths), err, m.Log(t))
 			}
 		})
 	}

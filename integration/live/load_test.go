@@ -77,11 +77,17 @@ func TestManyReadersGetNoWrongByteWhileAWriterWorks(t *testing.T) {
 		table := []string{"appended", "replaced", "compressed", "colm"}[reader%4]
 		group.Go(func() {
 			random := rand.New(rand.NewPCG(uint64(reader), 0))
-			for reads := int64(0); (reads < 12 || replacements.Load() < 6) && !t.Failed(); time.Sleep(10 * time.Millisecond) {
+			var reads int64
+			finished := harness.Poll(4*harness.Patience, func() bool {
 				n, err := readAtRandom(m.Path(table, "n.csv"), random, references[table]...)
-				if reads += n; err != nil && (table != "replaced" || !errors.Is(err, syscall.ESTALE)) {
+				if err != nil && (table != "replaced" || !errors.Is(err, syscall.ESTALE)) {
 					t.Errorf("%s: %v", table, err)
 				}
+				reads += n
+				return reads >= 12 && replacements.Load() >= 6 || t.Failed()
+			})
+			if !finished {
+				t.Errorf("%s: gave up after %d reads", table, reads)
 			}
 		})
 	}

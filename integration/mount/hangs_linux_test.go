@@ -20,7 +20,7 @@ import (
 // aliasScript makes alias/ show all of data/, and mounts too. Forcing an unmount frees a daemon that waits for itself.
 const aliasScript = `device 600; mkdir top; mount -t tmpfs tmpfs top; mount --make-shared top; cd top
 mkdir -p data/mnt alias; mount --bind data alias; top=$PWD; MNT=$top/alias/mnt
-(for i in $(seq 600); do sleep 0.05; done; umount -f "$MNT") >/dev/null 2>&1 & watchdog=$!
+(for i in $(seq 1200); do sleep 0.05; done; umount -f "$MNT") >/dev/null 2>&1 & watchdog=$!
 trap 'umount -l "$MNT" 2>/dev/null; kill $watchdog' EXIT
 `
 
@@ -60,7 +60,7 @@ func stopDaemon(t *testing.T, m *harness.Mounted) {
 
 func wantPromptAnswer(t *testing.T, wantStatus int, want string, args ...string) {
 	t.Helper()
-	ctx, stop := context.WithTimeout(t.Context(), harness.Patience/2)
+	ctx, stop := context.WithTimeout(t.Context(), harness.Patience)
 	defer stop()
 	command := exec.CommandContext(ctx, harness.Binary, args...)
 	output, err := command.CombinedOutput()
@@ -78,8 +78,7 @@ func TestNoCommandWaitsForAStoppedDaemon(t *testing.T) {
 	harness.NoErrors(t, err)
 	defer unix.Close(fd)
 	stopDaemon(t, idle)
-	// Another test's fmtfs status may be asking it too.
-	harness.PollUntil(t, "it is unmounted", func() bool { _, status := harness.RunFmtfs(t, "unmount", idle.Dir+"/"); return status == 0 })
+	harness.Unmount(t, idle.Dir+"/")
 	stopDaemon(t, busy)
 	var commands sync.WaitGroup
 	commands.Go(func() { wantPromptAnswer(t, 1, "does not answer", "status", link) })

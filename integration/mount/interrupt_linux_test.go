@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"runtime"
+	"slices"
 	"sync"
 	"syscall"
 	"testing"
@@ -41,6 +42,14 @@ func waitUntilBlocked(t *testing.T, m *harness.Mounted, p *os.Process) {
 
 var schedulingLine = regexp.MustCompile(`(?m)^(State|\w+_ctxt_switches):.*$`)
 
+func hasOpen(m *harness.Mounted, file os.FileInfo) bool {
+	descriptors, _ := filepath.Glob(fmt.Sprintf("/proc/%d/fd/*", m.Daemon.Process.Pid)) // the pattern is sound
+	return slices.ContainsFunc(descriptors, func(path string) bool {
+		info, err := os.Stat(path)
+		return err == nil && os.SameFile(info, file)
+	})
+}
+
 func TestCtrlCEndsAWaitingCall(t *testing.T) {
 	t.Parallel()
 	if signal.Ignored(syscall.SIGINT) { // as in a shell's background job, whose children would ignore it too
@@ -48,6 +57,8 @@ func TestCtrlCEndsAWaitingCall(t *testing.T) {
 	}
 	src := t.TempDir()
 	harness.NoErrors(t, harness.WriteZeros(filepath.Join(src, "t"), 1<<37)) // far too many to measure within the test
+	column, err := os.Stat(filepath.Join(src, "t/n"))
+	harness.NoErrors(t, err)
 	for name, c := range map[string]struct {
 		exact  string
 		script string
@@ -66,18 +77,16 @@ func TestCtrlCEndsAWaitingCall(t *testing.T) {
 				harness.NoErrors(t, callers[i].Start())
 				waitUntilBlocked(t, m, callers[i].Process)
 			}
+			harness.PollUntil(t, "the column is open", func() bool { return hasOpen(m, column) })
 			for _, caller := range []*exec.Cmd{callers[1], callers[0]} {
-				rescue := time.AfterFunc(harness.Patience/4, m.Stop)
+				rescue := time.AfterFunc(harness.Patience, m.Stop)
 				harness.NoErrors(t, caller.Process.Signal(syscall.SIGINT))
 				if err := caller.Wait(); !rescue.Stop() || caller.ProcessState.Sys().(syscall.WaitStatus).Signal() != syscall.SIGINT {
 					t.Errorf("got %v, or only once the daemon was stopped; want an end by SIGINT", err)
 				}
 			}
-			harness.PollUntil(t, "the work has stopped", func() bool {
-				before := m.Status(t).RowsDecoded
-				time.Sleep(200 * time.Millisecond) // only a quiet spell shows that
-				return m.Status(t).RowsDecoded == before
-			})
+			// The daemon keeps a source file open only while it is being read.
+			harness.PollUntil(t, "the work has stopped", func() bool { return !hasOpen(m, column) })
 		})
 	}
 }

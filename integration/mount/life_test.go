@@ -53,8 +53,7 @@ func TestABackgroundMountIsLiveOnReturnAndEndsOnUnmount(t *testing.T) {
 		t.Errorf("unmounting while busy: got status %d and %q, want a refusal with the cure", status, output)
 	}
 	harness.NoErrors(t, file.Close())
-	// Another test's child may share the descriptor for a moment.
-	harness.PollUntil(t, "it is unmounted", func() bool { _, status := harness.RunFmtfs(t, "unmount", m.Dir); return status == 0 })
+	harness.Unmount(t, m.Dir)
 	harness.PollUntil(t, "the daemon has ended", func() bool { return processEnded(pid) })
 }
 

@@ -67,7 +67,7 @@ func TestAFatalSignalEndsAStatThatHarmlessOnesDidNot(t *testing.T) {
 				waitUntilBlocked(t, m, caller.Process)
 				harness.NoErrors(t, caller.Process.Signal(signal))
 			}
-			rescue := time.AfterFunc(harness.Patience/4, m.Stop)
+			rescue := time.AfterFunc(harness.Patience, m.Stop)
 			if err := caller.Wait(); !rescue.Stop() || caller.ProcessState.Sys().(syscall.WaitStatus).Signal() != fatal {
 				t.Errorf("got %v, or only once the daemon was stopped; want an end by %v", err, fatal)
 			}

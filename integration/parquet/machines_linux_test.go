@@ -102,14 +102,12 @@ func freePort(t *testing.T) string {
 
 func awaitPort(t *testing.T, port string) {
 	t.Helper()
-	for began := time.Now(); ; time.Sleep(100 * time.Millisecond) {
+	listening := harness.Poll(patience, func() bool {
 		connection, err := net.Dial("tcp", loopback+":"+port)
-		if err == nil {
-			harness.NoErrors(t, connection.Close())
-			return
-		} else if time.Since(began) > patience {
-			t.Fatal(err)
-		}
+		return err == nil && connection.Close() == nil
+	})
+	if !listening {
+		t.Fatalf("nothing listens on port %s", port)
 	}
 }
 

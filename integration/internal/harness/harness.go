@@ -93,13 +93,22 @@ func NoErrors(tb testing.TB, errs ...error) {
 	}
 }
 
+// Poll reports whether holds came true in time. Any goroutine may call it.
+func Poll(patience time.Duration, holds func() bool) bool {
+	for deadline := time.Now().Add(patience); ; time.Sleep(10 * time.Millisecond) {
+		// The last look starts after the deadline, in case it was the test that was held up.
+		late := time.Now().After(deadline)
+		if held := holds(); held || late {
+			return held
+		}
+	}
+}
+
 // PollUntil waits until holds is true, for Patience at most.
 func PollUntil(tb testing.TB, what string, holds func() bool) {
 	tb.Helper()
-	for deadline := time.Now().Add(Patience); !holds(); time.Sleep(10 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			tb.Fatalf("gave up waiting until %s", what)
-		}
+	if !Poll(Patience, holds) {
+		tb.Fatalf("gave up waiting until %s", what)
 	}
 }
 

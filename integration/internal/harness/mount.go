@@ -9,7 +9,6 @@ import (
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
 	"github.com/moby/sys/mountinfo"
 
@@ -71,13 +70,14 @@ func MountAt(tb testing.TB, src, dir string, flags ...string) *Mounted {
 			tb.Errorf("the daemon logged a fault:\n%s", log)
 		}
 	})
-	for !m.live() {
+	PollUntil(tb, "the mount is live", func() bool {
 		select {
 		case <-m.Exited:
 			tb.Fatalf("fmtfs mount failed: %s", m.Log(tb))
-		case <-time.After(2 * time.Millisecond):
+		default:
 		}
-	}
+		return m.live()
+	})
 	return m
 }
 
@@ -118,4 +118,10 @@ func StatusAt(tb testing.TB, dir string) fusemount.Status {
 	var statuses []fusemount.Status
 	NoErrors(tb, err, json.Unmarshal(output, &statuses))
 	return statuses[0]
+}
+
+// Unmount waits for a mount to be idle and removes it. Another test's fmtfs status may be asking it, or a child sharing a descriptor.
+func Unmount(t *testing.T, dir string) {
+	t.Helper()
+	PollUntil(t, dir+" is unmounted", func() bool { _, status := RunFmtfs(t, "unmount", dir); return status == 0 })
 }

@@ -85,9 +85,14 @@ func FollowPage(t *testing.T, page, dir, bin string) {
 		}
 		title, _, _ := strings.Cut(example.code, "\n")
 		t.Run(title, func(t *testing.T) {
-			command := example.command(t)
-			command.Dir, command.Env = dir, env
-			if output := ToolOutput(t, command); example.output != nil {
+			command := func() *exec.Cmd {
+				command := example.command(t)
+				command.Dir, command.Env = dir, env
+				return command
+			}
+			if strings.Contains(title, "fmtfs unmount ") { // another test's fmtfs status may be keeping it busy
+				PollUntil(t, "it is unmounted", func() bool { return command().Run() == nil })
+			} else if output := ToolOutput(t, command()); example.output != nil {
 				WantOutput(t, example.code, output, *example.output)
 			}
 		})

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/fmtfs/fmtfs/cache"
@@ -344,23 +345,25 @@ func TestRowsThatContradictTheirMeasurementsAreNotServed(t *testing.T) {
 }
 
 func TestACallerThatKeepsBeingInterruptedGetsThrough(t *testing.T) {
-	f := counting(100_000, view.Medium)
-	f.before = func(int64) error {
-		time.Sleep(time.Millisecond)
-		return nil
-	}
-	v := newRows(newEngine(t, ""), encode.ToTheEnd, f).CSV
-	csv, _ := expected(f)
-	interrupted, cancel := context.WithCancel(t.Context())
-	cancel()
-	for {
-		size, err := v.Measure(interrupted)
-		if !errors.Is(err, context.Canceled) {
-			if size != int64(len(csv)) {
-				t.Errorf("got %d (%v), want %d", size, err, len(csv))
-			}
-			return
+	synctest.Test(t, func(t *testing.T) {
+		f := counting(100_000, view.Medium)
+		f.before = func(int64) error {
+			time.Sleep(time.Second) // longer than work goes on unattended
+			return nil
 		}
-		time.Sleep(time.Millisecond)
-	}
+		v := newRows(newEngine(t, ""), encode.ToTheEnd, f).CSV
+		csv, _ := expected(f)
+		interrupted, cancel := context.WithCancel(t.Context())
+		cancel()
+		for {
+			size, err := v.Measure(interrupted)
+			if !errors.Is(err, context.Canceled) {
+				if size != int64(len(csv)) {
+					t.Errorf("got %d (%v), want %d", size, err, len(csv))
+				}
+				return
+			}
+			time.Sleep(100 * time.Millisecond)
+		}
+	})
 }
