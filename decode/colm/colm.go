@@ -13,6 +13,16 @@
 // no nulls, and no index of rows.
 //
 // The format is described in SPEC.md of github.com/MadhavaKandala/columnar-file-format.
+//
+// Columns go by position, so repeated and empty names lose nothing. Gaps between streams and
+// bytes after the last are accepted, and a bare header is a table with no columns. A fault in
+// the header or directory fails the file, and one in a column's entry or stream that column.
+//
+// The first read of a row inflates all before it in that column. Inflated bytes are cached in
+// blocks of 256 KiB, or down to 16 KiB in a wide table, with checkpoints of 32 KiB from which
+// later reads start. So reading a column backwards inflates it about twice. Checkpoints hold
+// values and are never stored, so each mount inflates a column once to reach its end. They can
+// lie only between deflate blocks: in a stream of one huge block, each far seek back starts at the top.
 package colm
 
 import (

@@ -13,7 +13,11 @@
 //	enum            the domains of enumerations
 //	qfile           a file's header and unzipped bytes
 //	qtype, kxzip    type codes and nulls; the compressed wrapper
-//	bound, fault    arithmetic on sizes; errors and warnings
+//	bound, warn     arithmetic on sizes; the wording of warnings
+//
+// A table in a single file is passed over when it is opened, and again after each change. Only a
+// sparse index is kept, and it is then read by column. par.txt, the # files beside a list outside a
+// table, and compressed files that hold no kdb+ value are not claimed.
 package kdb
 
 import (

@@ -23,7 +23,22 @@
 //
 // Each layer uses only those before it: blocks (cipher, transform, container), files (table,
 // manifest, journal), their merge (run, store), and columns, which reads values as types.
-// docs/planedb.md says how all this is shown.
+// docs/formats.md says how all this is shown.
+//
+// The first of these to have a key decides it: the journal's latest record, then the levels from
+// 0 up, and within a level the tables from the highest id down. Tables that the manifest does not
+// list are never merged. One whose salt is not the manifest's is, with a warning. So is an empty
+// key in a generation 2 journal, at which PlaneDB's own recovery would stop.
+//
+// No file records a program's own order of keys. So before a merge gives its first row, the keys of
+// all its tables are read once, without the values. If they do not ascend, they are read once more
+// for every two million or so outside the oldest table, at the default cache size. A journal's
+// distinct keys, and its values of up to 128 bytes, are cached as one piece even if that is over
+// the budget.
+//
+// The transforms tried are none, checksum (CRC-64), lz4, lz4+checksum and checksum+lz4, and either
+// cipher on top of any of those. Real files confirm the ones that PlaneDB's options give and, in
+// generation 2 only, none, the two chains, and each cipher alone.
 package planedb
 
 import (

@@ -18,6 +18,21 @@
 //
 // The store (checkpoint, segment, cursor, seek, log, logindex, merge, database) knows no
 // SQL, and rows (lexer, create, constant, record, key) know no pages. schema and table join them.
+//
+// As in the engine, the log ends at the first record that is cut short or fails its checksum. If
+// NAME is a link, the log may lie beside the link or its target. Its name may differ in letter case,
+// but a database with a choice of logs is refused. Pages have no checksums, so the checks are that
+// keys ascend, that each cell ends where the next starts, and that every length fits. A damaged page
+// also fails any table that is stored within a page or two.
+//
+// The published description of rows spells infinity and NaN with an exponent of -0. The final engine
+// reads those bytes as 1, -1 and 0, and so does this package. It differs from the engine in showing
+// a NaN in a key, where that gives null, and in keeping more than 19 digits of a default.
+//
+// The 23 real databases that confirm it cover pages of 256 to 65,536 bytes, unfinished merges,
+// compacted files, range deletes, both orders of UTF-16, and logs that wrap or restart. One has
+// assembled rows with values kept in the key, typed blobs and the codes for 0 and 1. Descending
+// keys and blobs in keys were not put to the engine in that form.
 package sqlite4
 
 import (

@@ -11,8 +11,24 @@
 //	doc    varint length | one MessagePack value, or nothing for null
 //
 // The format is described in doc/format.md of github.com/torao/anthidium. No
-// program is known to write points, so much here is a reading of that text;
-// docs/vs.md lists where.
+// program is known to write points, so much here is a reading of that text:
+//
+//   - The low three bits of a vector's option are 0 none, 1 gzip (RFC 1952) or 2 snappy (a raw
+//     block). Those of a point's option cover only its data, and are 0 none or 1 snappy.
+//     The other bits are ignored. pack and paging are reported, and never used for decoding.
+//   - A vector's size counts its stored bytes. Decompressed, they are exactly the shape's elements,
+//     with the last dimension varying fastest. Rank 0 has one element.
+//   - The resolution gives the elements' type, although the text speaks of FLOAT64 arrays: 0 booleans,
+//     packed from the lowest bit; 1 to 4 unsigned and -1 to -4 signed integers of 8 to 64 bits; 11 and
+//     12 floats; 100 strings and 101 MessagePack values, each a varint count and then the bytes.
+//   - A varint has at most 5 bytes and 32 bits, and no needless zero group. The text puts the low
+//     group first (300 is AC 02), and its author's encoder the high (82 2C). See verdict.
+//   - The meta block comes first, and once. A file of only the header has no rows.
+//   - The terminator is optional. Spare bits, and spare bytes at the end of a block, are ignored.
+//
+// A file is claimed if its header is followed by '^', '$' or nothing. One named *.vsdb that starts
+// with "VS" in any other way is refused as unsupported. The meta block may take 1 MiB, and lists
+// and maps may be keys within one another three deep.
 package vs
 
 import (

@@ -2,6 +2,14 @@
 //
 // One source can hold both UTF-8 and that encoding, so each text is judged alone. Converting
 // is not idempotent: the UTF-8 for "é" is also the GBK for "茅". Convert a text once.
+//
+// What is converted depends on the encoding:
+//
+//	single-byte                text that is not valid UTF-8
+//	multi-byte                 all that fits it, unless it is UTF-8 with a Chinese, Japanese or Korean character
+//	iso-2022-jp, hz-gb-2312    text with that encoding's escapes
+//	UTF-16, EBCDIC             as for multi-byte, but not text whose bytes are all printable ASCII
+//	iso-2022-kr, iso-2022-cn   nothing
 package charset
 
 import (

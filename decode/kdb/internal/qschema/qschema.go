@@ -2,6 +2,15 @@
 //
 // It understands the ways in which empty tables are usually written, and says of
 // a table that is made in any other way, or that may have been changed, that its columns are not known.
+//
+// After a table's definition, these make its columns unknown. Adding or deleting rows and setting attributes do not.
+//
+//	set, xkey, delete, @[...], .[...] or ![...] on its name, or t[...]:   that table
+//	the same on a name that is computed                                   every table so far
+//	code that is not read: \l, load, eval, value of a string, a k) line   every table so far
+//	a call of a function in the script                                    whatever its body may change
+//	a call of any other function                                          the tables whose names it may be given;
+//	                                                                      once a file has been loaded, all so far
 package qschema
 
 import (

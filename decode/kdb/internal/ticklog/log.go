@@ -5,6 +5,26 @@
 //
 // The data is a table, a dictionary, a list of columns or one row. Tables interleave.
 // One pass makes an index of them, which is kept, and extended when the log has grown.
+//
+// The index is kept up to 64 KiB before the log's end, and cuts each table into sections that are
+// decoded on their own. It is trusted while the file is untouched. After that it holds if a CRC-32C
+// of each 256 KiB does, which misses one change in 2^32. Rows that contradict it fail their read,
+// and it is made again.
+//
+// A list is a log if it is empty, if one of its first 64 items calls an update function, or if the
+// first is a function's name, a symbol, and a general list or table. So if the first message is torn,
+// only an update function's name shows that the file is a log.
+//
+// A message is taken to be torn if another starts inside it and reaches or passes its end. Some bytes
+// can be read in two ways:
+//
+//   - Zeros, garbage or the start of another torn message can fill up a message's last value and
+//     leave it looking whole.
+//   - A message whose last column holds an update looks like one that was torn just there. It is taken
+//     for a tear unless that column has already held calls, or the update is the bytes of -8!.
+//   - A message that is cut just after its table's name takes the next item for its row. That is seen
+//     unless the item is a call that adds no rows, and the table is new or has as many columns as the
+//     call has items.
 package ticklog
 
 import (

@@ -5,6 +5,9 @@
 // and the widths of its cells. From the notes alone comes all that stands around the chunks:
 //
 //	fixed parts | zip header, top of sheet 1 | chunk | chunk | end of sheet 1 | zip header, top of sheet 2 | ... | zip directory
+//
+// The XML is written here because excelize's stream writer needs a temporary file and cannot start at an offset.
+// A zip file is read from its end, so opening makes every chunk. Up to half the cache keeps them for the reader.
 package xlsx
 
 import (
