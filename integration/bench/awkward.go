@@ -26,7 +26,7 @@ func (b *bench) awkwardShapes() {
 		}), catSpace)
 	}
 	times := b.medians(inTables(1000), inTables(50))
-	row("PlaneDB, "+millions(rows)+" rows in 1,000 overlapping tables", milliseconds(times[0]), "in 50: "+milliseconds(times[1]), timesAsLong(times[0], times[1]))
+	b.row("PlaneDB, "+millions(rows)+" rows in 1,000 overlapping tables", milliseconds(times[0]), "in 50: "+milliseconds(times[1]), timesAsLong(times[0], times[1]))
 	for _, valueBytes := range []int{30, 200} {
 		src := b.planeDB(fmt.Sprint("journal-", valueBytes), rows, func(space *planedbtest.Space) {
 			for _, i := range rand.New(rand.NewPCG(4, 4)).Perm(rows) {
@@ -34,7 +34,7 @@ func (b *bench) awkwardShapes() {
 			}
 		})
 		times := b.medians(b.coldRun(src, catSpace, "--cache-size", "16MiB"), b.coldRun(src, catSpace))
-		row(fmt.Sprintf("a PlaneDB journal of %s values of %d bytes, 16 MiB cache", millions(rows), valueBytes), milliseconds(times[0]),
+		b.row(fmt.Sprintf("a PlaneDB journal of %s values of %d bytes, 16 MiB cache", millions(rows), valueBytes), milliseconds(times[0]),
 			"the default cache: "+milliseconds(times[1]), timesAsLong(times[0], times[1]))
 	}
 	b.longString()
@@ -67,5 +67,5 @@ func (b *bench) longString() {
 		b.cold(src, func(m mounted) { elapsed, memory = m.time("cat notes/text.csv"), m.peakMemory() })
 		return elapsed
 	}, func() time.Duration { return onAllCores(streams, newInflater) })
-	row(fmt.Sprintf("a COLM string of %d MiB", length>>20), milliseconds(times[0])+", peak "+memory, "inflating alone: "+milliseconds(times[1]), timesAsLong(times[0], times[1]))
+	b.row(fmt.Sprintf("a COLM string of %d MiB", length>>20), milliseconds(times[0])+", peak "+memory, "inflating alone: "+milliseconds(times[1]), timesAsLong(times[0], times[1]))
 }

@@ -45,7 +45,7 @@ func (b *bench) compareBounds(name, src, table string, rows int) {
 				worst = view
 			}
 		}
-		row("`ls -l` of unmeasured views, "+name+", "+millions(rows)+" rows", milliseconds(listing), "true sizes",
+		b.row("`ls -l` of unmeasured views, "+name+", "+millions(rows)+" rows", milliseconds(listing), "true sizes",
 			fmt.Sprintf("`_table.csv` %.0f times; the worst, `%s`, %.0f", ratios[filepath.Join(dir, "_table.csv")], filepath.Base(worst), ratios[worst]))
 	})
 }

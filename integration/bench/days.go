@@ -48,7 +48,7 @@ func writeDay(dir string, day int, session []trade) {
 		}
 		columns = append(columns, kdbtest.Col(name, values))
 	}
-	check(kdbtest.WriteTable(filepath.Join(dir, dateOf(day).Format("2006.01.02"), "trade"), kdbtest.Options{Algorithm: kdbtest.Snappy}, columns...))
+	check(kdbtest.WriteTable(filepath.Join(partitionDir(dir, day), "trade"), kdbtest.Options{Algorithm: kdbtest.Snappy}, columns...))
 }
 
 // daysParquet returns DuckDB's own snappy copy of that table, in the same order.

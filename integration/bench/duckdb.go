@@ -63,5 +63,5 @@ func (b *bench) versusDuckDB(name, label string, spell func(time.Duration) strin
 	if label != "" {
 		b.comparisons = append(b.comparisons, comparison{label, speed})
 	}
-	row(name, spell(times[0]), "DuckDB "+duckDBVersion()+": "+spell(times[1]), fmt.Sprintf("%#.2g times as fast", speed))
+	b.row(name, spell(times[0]), "DuckDB "+duckDBVersion()+": "+spell(times[1]), fmt.Sprintf("%#.2g times as fast", speed))
 }

@@ -37,8 +37,8 @@ func (b *bench) limits() {
 			return func(block []byte) { must(snappy.Decode(out, block)) }
 		})
 	})
-	row("limit: FUSE alone, the bytes of `_table.csv` from memory", "", perRow(times[0], b.rows), fmt.Sprintf("%.1f GB/s", float64(size)/float64(times[0])))
-	row("limit: snappy alone, on all cores", "", perRow(times[1], b.rows), "")
+	b.row("limit: FUSE alone, the bytes of `_table.csv` from memory", "", perRow(times[0], b.rows), fmt.Sprintf("%.1f GB/s", float64(size)/float64(times[0])))
+	b.row("limit: snappy alone, on all cores", "", perRow(times[1], b.rows), "")
 }
 
 func (b *bench) againstInflating() {
@@ -48,11 +48,11 @@ func (b *bench) againstInflating() {
 		streams   [][]byte
 	}{{"gzip blocks", gzip, kdbBlocks(gzip)}, {"COLM", colm, colmStreams(must(os.ReadFile(filepath.Join(colm, "trade"))), columnNames...)}} {
 		times := b.medians(b.coldRun(c.src, "cat trade/_table.csv"), func() time.Duration { return onAllCores(c.streams, newInflater) })
-		row("cold `cat _table.csv`, "+c.name, perRow(times[0], b.rows), "inflating alone: "+perRow(times[1], b.rows), percent(times[1], times[0])+" of its speed")
+		b.row("cold `cat _table.csv`, "+c.name, perRow(times[0], b.rows), "inflating alone: "+perRow(times[1], b.rows), percent(times[1], times[0])+" of its speed")
 	}
 	forwards, backwards := b.coldRun(colm, "cat trade/time.csv"), b.coldRun(colm, "tac trade/time.csv")
 	times := b.medians(backwards, forwards)
-	row("cold `tac` of a COLM column larger than the cache", perRow(times[0], b.rows), "`cat`: "+perRow(times[1], b.rows), timesAsLong(times[0], times[1]))
+	b.row("cold `tac` of a COLM column larger than the cache", perRow(times[0], b.rows), "`cat`: "+perRow(times[1], b.rows), timesAsLong(times[0], times[1]))
 }
 
 func newInflater() func([]byte) {

@@ -55,13 +55,13 @@ func (b *bench) logs() {
 		yardstick, whole = "the release's first pass", times[3]
 		compared, result = "the release: "+milliseconds(whole), fmt.Sprintf("%.1f times as fast", float64(whole)/float64(times[0]))
 	}
-	row(fmt.Sprintf("log of %s single-row messages: `head`, with the first pass", millions(messages)), milliseconds(times[0]), compared, result)
-	row("the same after a remount", milliseconds(times[1]), yardstick, percent(times[1], whole))
-	row("the same after an append and a remount", milliseconds(times[2]), yardstick, percent(times[2], whole))
-	row("`cat --follow`: from an append to its row", milliseconds(b.followDelay(path, added)), "", "")
+	b.row(fmt.Sprintf("log of %s single-row messages: `head`, with the first pass", millions(messages)), milliseconds(times[0]), compared, result)
+	b.row("the same after a remount", milliseconds(times[1]), yardstick, percent(times[1], whole))
+	b.row("the same after an append and a remount", milliseconds(times[2]), yardstick, percent(times[2], whole))
+	b.row("`cat --follow`: from an append to its row", milliseconds(b.followDelay(path, added)), "", "")
 	b.cold(b.log(10*messages), func(m mounted) {
 		m.time("cat log/trade/_table.csv")
-		row(fmt.Sprintf("peak memory, reading a table of a log of %s messages", millions(10*messages)), m.peakMemory(), "the budget and 128 MiB: 384 MiB", "")
+		b.row(fmt.Sprintf("peak memory, reading a table of a log of %s messages", millions(10*messages)), m.peakMemory(), "the budget and 128 MiB: 384 MiB", "")
 	})
 }
 

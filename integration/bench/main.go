@@ -1,8 +1,8 @@
-// Command bench measures fmtfs on a real mount beside DuckDB, and prints the tables
-// in docs/performance.md. It is a module of its own, so that what it compares
+// Command bench measures fmtfs on a real mount beside DuckDB, and prints or writes the
+// tables in RESULTS.md. It is a module of its own, so that what it compares
 // with is no dependency of fmtfs. Run it from the root of a checkout, on an idle machine:
 //
-//	go run -C integration/bench .
+//	go run -C integration/bench . -results integration/bench/RESULTS.md
 package main
 
 import (
@@ -13,8 +13,8 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
-	"runtime"
 	"slices"
+	"strings"
 	"time"
 )
 
@@ -27,6 +27,10 @@ type bench struct {
 	// chartFile, if set, is where comparisons are drawn.
 	chartFile   string
 	comparisons []comparison
+	// resultsFile, if set, is where the tables are written.
+	resultsFile string
+	// table holds the rows of the section that is running.
+	table []string
 }
 
 // failure ends a run. It travels as a panic, so that deferred unmounts happen and measuring code stays plain.
@@ -45,10 +49,11 @@ func must[T any](value T, err error) T {
 
 func main() {
 	b := new(bench)
-	flag.StringVar(&b.dir, "dir", filepath.Join(os.TempDir(), "fmtfs-bench"), "keep generated data in `DIR`, about 8 GB")
+	flag.StringVar(&b.dir, "dir", filepath.Join(os.TempDir(), "fmtfs-bench"), "keep generated data in `DIR`, about 9 GB")
 	flag.IntVar(&b.rows, "rows", 10_000_000, "rows in the reference workload; the large ones have 5 and 10 times as many")
 	flag.IntVar(&b.runs, "runs", 5, "take the median of this many runs")
 	flag.StringVar(&b.chartFile, "chart", "", "draw the comparisons with DuckDB in this SVG `FILE`")
+	flag.StringVar(&b.resultsFile, "results", "", "write the tables to this Markdown `FILE`, keeping those of sections that do not run")
 	flag.StringVar(&b.release, "release", "", "also time a log's first pass, and a table of many partitions, with this earlier `BINARY`")
 	only := flag.String("only", "", "run only the sections that match `REGEXP`")
 	flag.Parse()
@@ -77,33 +82,31 @@ func (b *bench) run(only string) (err error) {
 	check(os.MkdirAll(b.dir, 0o755))
 	b.binary = filepath.Join(b.dir, "fmtfs")
 	output(exec.Command("go", "build", "-o", b.binary, "./cmd/fmtfs"))
-	fmt.Printf("%s, %d cores, %s; medians of %d runs\n", processor(), runtime.NumCPU(), runtime.Version(), b.runs)
-	var printed string
-	for _, section := range []struct {
-		heading, name string
-		run           func()
-	}{
-		{"Whole tables", "duckdb", b.againstDuckDB}, {"Whole tables", "limits", b.limits}, {"Whole tables", "inflate", b.againstInflating},
-		{"Whole tables", "again", b.readAgain}, {"Whole tables", "lazy", b.laziness}, {"Whole tables", "scale", b.scale},
-		{"Whole tables", "formats", b.otherFormats},
-		{"Slices", "slices", b.slices},
-		{"Parquet and workbooks", "parquet", b.parquet}, {"Parquet and workbooks", "xlsx", b.againstExcelize},
-		{"Data that grows", "logs", b.logs}, {"Data that grows", "nightly", b.nightly},
-		{"Awkward shapes", "partitions", b.manyPartitions}, {"Awkward shapes", "shapes", b.awkwardShapes}, {"Awkward shapes", "bounds", b.bounds},
-	} {
+	all, machine := results{}, b.machine()
+	if b.resultsFile != "" {
+		all = readResults(b.resultsFile)
+	}
+	b.save(all) // so that a path which cannot be written fails before any measuring
+	for _, section := range sections {
 		if !wanted.MatchString(section.name) {
 			continue
 		}
-		if section.heading != printed {
-			fmt.Printf("\n### %s\n\n| Benchmark | fmtfs | Compared with | Result |\n|---|---|---|---|\n", section.heading)
-		}
-		printed = section.heading
-		section.run()
+		fmt.Print(section.head(), machine, tableHead)
+		b.table = nil
+		section.run(b)
+		all[section.name] = machine + tableHead + strings.Join(b.table, "")
+		b.save(all)
 	}
 	if b.chartFile != "" {
 		return os.WriteFile(b.chartFile, chart(b.comparisons), 0o644)
 	}
 	return nil
+}
+
+func (b *bench) save(all results) {
+	if b.resultsFile != "" {
+		check(os.WriteFile(b.resultsFile, []byte(all.String()), 0o644))
+	}
 }
 
 // earlier returns the same bench with the release's binary.
@@ -114,8 +117,10 @@ func (b *bench) earlier() *bench {
 	return &earlier
 }
 
-func row(name, ours, theirs, result string) {
-	fmt.Printf("| %s | %s | %s | %s |\n", name, ours, theirs, result)
+func (b *bench) row(name, ours, theirs, result string) {
+	line := fmt.Sprintf("| %s | %s | %s | %s |\n", name, ours, theirs, result)
+	fmt.Print(line)
+	b.table = append(b.table, line)
 }
 
 // medians takes turns among the contenders, so that a slow spell of the machine affects them all.
@@ -163,12 +168,4 @@ func output(command *exec.Cmd) []byte {
 		check(fmt.Errorf("%s: %w", command, err))
 	}
 	return text
-}
-
-func processor() string {
-	info, _ := os.ReadFile("/proc/cpuinfo") // only Linux has it
-	if match := regexp.MustCompile(`model name\s*: (.*)`).FindSubmatch(info); match != nil {
-		return string(match[1])
-	}
-	return runtime.GOARCH
 }

@@ -29,7 +29,7 @@ func (b *bench) nightly() {
 		check(kdbtest.Append(filepath.Join(src, "sym"), kdbtest.Current, kdbtest.Symbols("NEWLY.LISTED")))
 		writeDay(src, dayCount, collect(b.rows/5, trades()))
 		next := pass()
-		row(c.name+" after one more day and symbol (one run)", milliseconds(next), "its first pass: "+milliseconds(first), percent(next, first))
+		b.row(c.name+" after one more day and symbol (one run)", milliseconds(next), "its first pass: "+milliseconds(first), percent(next, first))
 	}
 }
 
@@ -48,6 +48,6 @@ func (b *bench) manyPartitions() {
 	}
 	times := b.medians(contenders...)
 	compared := times[against]
-	row("cold `head` of 2,500 small partitions", milliseconds(times[0]), yardstick+milliseconds(compared), percent(times[0], compared))
-	row("that `head` after a remount, once measured", milliseconds(times[2]), yardstick+milliseconds(compared), percent(times[2], compared))
+	b.row("cold `head` of 2,500 small partitions", milliseconds(times[0]), yardstick+milliseconds(compared), percent(times[0], compared))
+	b.row("that `head` after a remount, once measured", milliseconds(times[2]), yardstick+milliseconds(compared), percent(times[2], compared))
 }

@@ -38,7 +38,7 @@ func (b *bench) parquet() {
 	b.cold(src, func(m mounted) {
 		const readers, part = 32, 32 << 20
 		elapsed := m.time(fmt.Sprintf(`for i in $(seq 0 %d); do dd if=.%s bs=%d skip=$i count=1 iflag=fullblock status=none & done; wait`, readers-1, parquetView, part))
-		row("Parquet: 32 readers at once, of 32 MiB each", milliseconds(elapsed), "", "peak "+m.peakMemory())
+		b.row("Parquet: 32 readers at once, of 32 MiB each", milliseconds(elapsed), "", "peak "+m.peakMemory())
 	})
 }
 
@@ -61,7 +61,7 @@ func (b *bench) parquetFooter(name, src string) {
 		})
 		return elapsed
 	}, b.coldRun(src, "stat trade/_table.csv"))
-	row("Parquet: exact `stat` and the footer, "+name, milliseconds(times[0]), "a bound for the CSV: "+milliseconds(times[1]), fmt.Sprint(decoded, " values decoded"))
+	b.row("Parquet: exact `stat` and the footer, "+name, milliseconds(times[0]), "a bound for the CSV: "+milliseconds(times[1]), fmt.Sprint(decoded, " values decoded"))
 }
 
 func (b *bench) parquetInPandas(src, table string) {
@@ -81,5 +81,5 @@ func (b *bench) parquetInPandas(src, table string) {
 	}
 	times := b.medians(load(`read_parquet("TABLE/_table.parquet")`),
 		load(`read_csv("TABLE/_table.csv", parse_dates=["date", "time"], date_format="ISO8601", dtype={"sym": "str", "price": "float64", "size": "Int64"})`))
-	row("Parquet: cold `pandas.read_parquet` of one day", milliseconds(times[0]), "`read_csv`: "+milliseconds(times[1]), fmt.Sprintf("%.1f times as fast", float64(times[1])/float64(times[0])))
+	b.row("Parquet: cold `pandas.read_parquet` of one day", milliseconds(times[0]), "`read_csv`: "+milliseconds(times[1]), fmt.Sprintf("%.1f times as fast", float64(times[1])/float64(times[0])))
 }

@@ -30,8 +30,8 @@ func (b *bench) readAgain() {
 			}
 		}
 		times := b.medians(repeat(m.point, "trade/_table.csv"), repeat(b.dir, "plain.csv"))
-		row("a measured view, first read (fills the page cache)", perRow(filling, b.rows), "", "")
-		row("a measured view, read again", milliseconds(times[0]), "a plain file: "+milliseconds(times[1]), percent(times[0], times[1])+" of its time")
+		b.row("a measured view, first read (fills the page cache)", perRow(filling, b.rows), "", "")
+		b.row("a measured view, read again", milliseconds(times[0]), "a plain file: "+milliseconds(times[1]), percent(times[0], times[1])+" of its time")
 	})
 }
 
@@ -45,7 +45,7 @@ func (b *bench) laziness() {
 	times := b.medians(b.coldRun(src, "ls -l trade"), b.coldRun(src, catTable+" | head"), b.coldRun(src, catTable), tail)
 	for i, name := range []string{"cold `ls -l`", "cold `cat _table.csv \\| head`", "", "`tail` after a remount"} {
 		if name != "" {
-			row(name+", "+millions(rows)+" rows", milliseconds(times[i]), "a full read: "+milliseconds(times[2]), percent(times[i], times[2]))
+			b.row(name+", "+millions(rows)+" rows", milliseconds(times[i]), "a full read: "+milliseconds(times[2]), percent(times[i], times[2]))
 		}
 	}
 	b.remount(src, func(m mounted) {
@@ -60,14 +60,14 @@ func (b *bench) laziness() {
 			now := m.status().ChunksRendered
 			most, rendered = max(most, now-rendered), now
 		}
-		row(fmt.Sprintf("4 KiB at each of %d random offsets", reads), milliseconds(elapsed/reads)+" each", "", fmt.Sprint("most chunks for one read: ", most))
+		b.row(fmt.Sprintf("4 KiB at each of %d random offsets", reads), milliseconds(elapsed/reads)+" each", "", fmt.Sprint("most chunks for one read: ", most))
 	})
 }
 
 func (b *bench) scale() {
 	small, large := b.kdb("snappy", kdbtest.Snappy, b.rows), b.kdb("snappy", kdbtest.Snappy, 10*b.rows)
 	times := b.medians(b.coldRun(large, catTable), b.coldRun(small, catTable))
-	row("cold `cat _table.csv`, "+millions(10*b.rows)+" rows", perRow(times[0], 10*b.rows), millions(b.rows)+" rows: "+perRow(times[1], b.rows),
+	b.row("cold `cat _table.csv`, "+millions(10*b.rows)+" rows", perRow(times[0], 10*b.rows), millions(b.rows)+" rows: "+perRow(times[1], b.rows),
 		percent(times[0]/10, times[1])+" of its time")
 	for i, src := range []string{small, large} {
 		rows := []int{b.rows, 10 * b.rows}[i]
@@ -78,7 +78,7 @@ func (b *bench) scale() {
 		for _, c := range [][2]string{{"1 reader", catTable}, {"32 readers", many}} {
 			b.cold(src, func(m mounted) {
 				m.time(c[1])
-				row("peak resident memory, "+millions(rows)+" rows, "+c[0], m.peakMemory(), "", "")
+				b.row("peak resident memory, "+millions(rows)+" rows, "+c[0], m.peakMemory(), "", "")
 			})
 		}
 	}
@@ -113,7 +113,7 @@ func (b *bench) otherFormats() {
 		}
 		few, many := b.rows/100, b.rows/10
 		times := b.medians(contender(few), contender(many))
-		row("cold `cat _table.csv`, "+format.name+", "+millions(many)+" rows, 16 MiB cache", perRow(times[1], many), millions(few)+" rows: "+perRow(times[0], few),
+		b.row("cold `cat _table.csv`, "+format.name+", "+millions(many)+" rows, 16 MiB cache", perRow(times[1], many), millions(few)+" rows: "+perRow(times[0], few),
 			"peak "+memory)
 	}
 }

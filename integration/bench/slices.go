@@ -29,13 +29,13 @@ func (b *bench) slices() {
 	}
 	times := b.medians(b.coldRun(src, quick[0][1]), b.coldRun(src, quick[1][1]), b.coldRun(src, quick[2][1]), b.coldRun(src, catTable))
 	for i, c := range quick {
-		row("slice: "+c[0], milliseconds(times[i]), "a full read: "+milliseconds(times[3]), percent(times[i], times[3]))
+		b.row("slice: "+c[0], milliseconds(times[i]), "a full read: "+milliseconds(times[3]), percent(times[i], times[3]))
 	}
 	b.oneDayOfMany()
 	for _, c := range [][2]string{
 		{"each of 500 symbols in turn", "cat trade/_by/sym/*/_table.csv"}, {"a match that keeps every row", "cat trade/_by/size/0../_table.csv"},
 	} {
-		b.cold(src, func(m mounted) { row("slice: "+c[0], milliseconds(m.time(c[1])), "", "peak "+m.peakMemory()) })
+		b.cold(src, func(m mounted) { b.row("slice: "+c[0], milliseconds(m.time(c[1])), "", "peak "+m.peakMemory()) })
 	}
 }
 
@@ -56,5 +56,5 @@ func (b *bench) oneDayOfMany() {
 		}
 	}
 	times := b.medians(oneDay(manyDays), oneDay(dayCount))
-	row("slice: one day of 2,500, once the root is listed", milliseconds(times[0]), "one of 20: "+milliseconds(times[1]), timesAsLong(times[0], times[1]))
+	b.row("slice: one day of 2,500, once the root is listed", milliseconds(times[0]), "one of 20: "+milliseconds(times[1]), timesAsLong(times[0], times[1]))
 }

@@ -24,12 +24,12 @@ func (b *bench) againstExcelize() {
 	times := b.medians(b.coldRun(src, "cat trade/_table.xlsx"), func() time.Duration {
 		return timed(func() { theirBytes = streamWithExcelize(all) })
 	})
-	row("cold `cat _table.xlsx`, "+millions(rows)+" rows of 5 columns", perRow(times[0], rows), "excelize's stream writer: "+perRow(times[1], rows),
+	b.row("cold `cat _table.xlsx`, "+millions(rows)+" rows of 5 columns", perRow(times[0], rows), "excelize's stream writer: "+perRow(times[1], rows),
 		fmt.Sprintf("%.1f times as fast", float64(times[1])/float64(times[0])))
 	b.cold(src, func(m mounted) {
 		m.time("cat trade/_table.xlsx")
 		ourBytes := must(os.Stat(m.point + "/trade/_table.xlsx")).Size()
-		row("that workbook's size", fmt.Sprintf("%.1f MB", float64(ourBytes)/1e6), fmt.Sprintf("excelize's: %.1f MB", float64(theirBytes)/1e6), "made in "+m.peakMemory()+" of memory")
+		b.row("that workbook's size", fmt.Sprintf("%.1f MB", float64(ourBytes)/1e6), fmt.Sprintf("excelize's: %.1f MB", float64(theirBytes)/1e6), "made in "+m.peakMemory()+" of memory")
 	})
 }
 
