@@ -21,5 +21,7 @@ contents:
   - { src: completions/fmtfs.fish, dst: /usr/share/fish/vendor_completions.d/fmtfs.fish }
   - { src: LICENSE, dst: /usr/share/doc/fmtfs/copyright }
   - { src: README.md, dst: /usr/share/doc/fmtfs/README.md }
+  - { src: CONTRIBUTING.md, dst: /usr/share/doc/fmtfs/CONTRIBUTING.md }
+  - { src: integration/bench/RESULTS.md, dst: /usr/share/doc/fmtfs/integration/bench/RESULTS.md }
   - { src: docs, dst: /usr/share/doc/fmtfs/docs, type: tree }
   - { src: fmtfs-hdb.service, dst: /usr/share/doc/fmtfs/examples/fmtfs-hdb.service }
