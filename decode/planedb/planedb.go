@@ -37,8 +37,8 @@
 // the budget.
 //
 // The transforms tried are none, checksum (CRC-64), lz4, lz4+checksum and checksum+lz4, and either
-// cipher on top of any of those. Real files confirm the ones that PlaneDB's options give and, in
-// generation 2 only, none, the two chains, and each cipher alone.
+// cipher on top of any of those. No real file confirms a hand-wired transform in generation 1,
+// or a cipher on top of another step, other than lz4+chacha20.
 package planedb
 
 import (
