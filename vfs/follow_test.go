@@ -290,3 +290,41 @@ func TestWhatCannotBeFollowedIsRefused(t *testing.T) {
 		follow(t, src, name, vfs.Options{}).wantEnd(errAny, want)
 	}
 }
+
+func TestADayInTwoSegmentsIsFollowedInBoth(t *testing.T) {
+	t.Parallel()
+	src := t.TempDir()
+	succeed(t, q.WriteTable(src+"/a/2024.01.02/t", q.Options{}, q.Col("n", q.Ints(q.Long, 1, 2))),
+		q.WriteTable(src+"/b/2024.01.02/t", q.Options{}, q.Col("n", q.Ints(q.Long, 7, 7))),
+		os.Mkdir(src+"/db", 0o700), os.WriteFile(src+"/db/par.txt", []byte("../a\n../b\n../c\n"), 0o600), os.Mkdir(src+"/c", 0o700))
+	all, some := follow(t, src+"/db", "t/n.csv", vfs.Options{}), follow(t, src+"/db", "t/_rows/-1../n.csv", vfs.Options{})
+	all.want("n 1 2 7 7")
+	some.want("n 7")
+	for i, segment := range []string{"a", "b", "a"} {
+		succeed(t, q.Append(filepath.Join(src, segment, "2024.01.02/t/n"), q.Current, q.Ints(q.Long, int64(3+i))))
+		all.want(fmt.Sprint(3 + i))
+		some.want(fmt.Sprint(3 + i))
+	}
+	succeed(t, q.WriteTable(src+"/c/2024.01.02/t", q.Options{}, q.Col("n", q.Ints(q.Long, 9))))
+	all.want("9")
+}
+
+func TestAFollowerWaitsForTheDomainAndRepeatsNoRow(t *testing.T) {
+	t.Parallel()
+	const known = 40_000 // more than is written at once
+	src, waiting := t.TempDir(), make(chan string, 10)
+	succeed(t, (&q.Domain{Name: "sym", Symbols: []string{"a"}}).Write(src), q.WriteTable(src+"/2024.01.02/t", q.Options{}, q.Col("s", q.Enum("sym", 0))))
+	backdate(src)
+	f := follow(t, src, "t/s.csv", vfs.Options{Log: func(line string) {
+		if strings.Contains(line, "waiting") {
+			waiting <- line
+		}
+	}})
+	f.want("s a")
+	succeed(t, q.WriteTable(src+"/2024.01.03/t", q.Options{}, q.Col("s", q.Enum("sym", append(make([]int64, known), 1, 0)...))))
+	if line := <-waiting; !strings.Contains(line, "not to have arrived") {
+		t.Errorf("got %q, want the domain named", line)
+	}
+	succeed(t, q.Append(src+"/sym", q.Current, q.Symbols("b")))
+	f.want(strings.Repeat("a ", known) + "b a")
+}

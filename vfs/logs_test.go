@@ -105,7 +105,8 @@ func TestALogsRecordHoldsNoValuesAndIsRebuiltIfDamaged(t *testing.T) {
 		if got, _ := logSummary(t, src, options); got != want {
 			t.Errorf("got\n%s\nwant\n%s", got, want)
 		}
-		if rebuilt, _ := os.ReadFile(records[0]); !bytes.Equal(rebuilt, record) {
+		const headerBytes = 40 // which name the store's epoch
+		if rebuilt, _ := os.ReadFile(records[0]); !bytes.HasSuffix(rebuilt, record[headerBytes:]) {
 			t.Errorf("got a record of %d bytes, want the first again", len(rebuilt))
 		}
 	}

@@ -54,11 +54,27 @@ type Stats struct {
 	// RowsDecoded were read to measure or spell a view; ChunksRendered counts the runs of text spelled.
 	RowsDecoded    int64 `json:"rowsDecoded"`
 	ChunksRendered int64 `json:"chunksRendered"`
+	// Calls counts the system calls on the source.
+	Calls Calls `json:"calls"`
 	// RecentErrors holds the last few distinct errors, each after its time.
 	RecentErrors []string `json:"recentErrors"`
 	// RecentRefusals does the same for the paths of slices that a mount has refused, with the reasons.
 	RecentRefusals []string `json:"recentRefusals"`
 }
 
+// Calls counts system calls, each of which is a wait on network storage. A listing is one, however long the directory.
+type Calls struct {
+	Opens    int64 `json:"opens"`
+	Stats    int64 `json:"stats"`
+	Reads    int64 `json:"reads"`
+	Listings int64 `json:"listings"`
+}
+
+// Total adds them up.
+func (c Calls) Total() int64 { return c.Opens + c.Stats + c.Reads + c.Listings }
+
 // Stats returns the counts so far.
-func (f *FS) Stats() Stats { return Stats(f.tree().Stats()) }
+func (f *FS) Stats() Stats {
+	s := f.tree().Stats()
+	return Stats{s.Cache, s.BytesRead, s.BlocksDecoded, s.BytesDecoded, s.RowsDecoded, s.ChunksRendered, Calls(s.Calls), s.RecentErrors, s.RecentRefusals}
+}

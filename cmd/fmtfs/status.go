@@ -65,6 +65,8 @@ func printStatus(s mount.Status) {
 	row("log", "%s", s.Log)
 	row("cache", "%s of %s, hit rate %.1f%%", size(s.Cache.Used), size(s.Cache.Budget), 100*float64(s.Cache.Hits)/float64(max(s.Cache.Hits+s.Cache.Misses, 1)))
 	row("read", "%s", size(s.BytesRead))
+	row("calls", "%s on the source: %s opens, %s stats, %s reads, %s listings", humanize.Comma(s.Calls.Total()),
+		humanize.Comma(s.Calls.Opens), humanize.Comma(s.Calls.Stats), humanize.Comma(s.Calls.Reads), humanize.Comma(s.Calls.Listings))
 	row("decoded", "%s in %s blocks; %s rows", size(s.BytesDecoded), humanize.Comma(s.BlocksDecoded), humanize.Comma(s.RowsDecoded))
 	if len(s.RecentErrors) == 0 {
 		row("errors", "none")

@@ -33,28 +33,27 @@ import (
 	"slices"
 
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
 // Format recognises and opens COLM files.
-var Format format.Format = decoder{}
+var Format source.Format = decoder{}
 
 type decoder struct{}
 
-func (decoder) Claim(_ *source.Files, entry source.Entry) format.Claim {
+func (decoder) Claim(_ *source.Files, entry source.Entry) source.Claim {
 	if !bytes.HasPrefix(entry.Head, []byte(magic)) {
-		return format.NotMine
+		return source.NotMine
 	}
 	// Text may begin "COLMAP" or "COLMAN,". Every binary layout has a small number in its header.
 	binary := slices.ContainsFunc(entry.Head[:min(len(entry.Head), headerBytes)], func(b byte) bool { return b < '\t' })
 	if binary || filepath.Ext(entry.Path) == ".colfile" {
-		return format.Replace
+		return source.Replace
 	}
-	return format.NotMine
+	return source.NotMine
 }
 
-func (decoder) Open(ctx context.Context, files *source.Files, path string) (*format.Source, error) {
+func (decoder) Open(ctx context.Context, files *source.Files, path string) (*source.Source, error) {
 	file, err := files.Open(path)
 	if err != nil {
 		return nil, err
@@ -87,5 +86,5 @@ func (decoder) Open(ctx context.Context, files *source.Files, path string) (*for
 			column.Data = reader{newStream(files.Host, r, shared)}
 		}
 	}
-	return &format.Source{Table: table}, nil
+	return &source.Source{Table: table}, nil
 }

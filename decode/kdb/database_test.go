@@ -13,7 +13,7 @@ import (
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/internal/decodetest"
 	q "github.com/fmtfs/fmtfs/internal/fixture/kdbtest"
-	"github.com/fmtfs/fmtfs/internal/format"
+	"github.com/fmtfs/fmtfs/internal/source"
 )
 
 func TestPartitionsComeInOrderOfValue(t *testing.T) {
@@ -202,7 +202,7 @@ func TestClaimingARootLooksAtFewPartitions(t *testing.T) {
 	entry, err := files.Entry(d.root)
 	d.must(err)
 	before := files.Generation()
-	if claim, paths := Format.Claim(files, entry), files.Generation()-before; claim != format.Extend || paths > 16 {
+	if claim, paths := Format.Claim(files, entry), files.Generation()-before; claim != source.Extend || paths > 16 {
 		t.Errorf("got claim %d after looking at %d paths, want Extend after at most 16", claim, paths)
 	}
 }

@@ -72,6 +72,7 @@ func TestIndexesPastTheDomainAreNullAndReported(t *testing.T) {
 	d.write("sym", append(q.Serialize(q.Symbols("a", "", "")), "unfinis"...))
 	d.save("none", q.Symbols())
 	d.splay("t", plain, q.Col("e", q.Enum("sym", 0, 3, -1)), q.Col("blank", q.Enum("sym", 1, 0, 0)), q.Col("n", q.Enum("none", q.Null, 0, 1)))
+	d.age("t")
 	wantTable(t, d.table("t"), `e: "a" null null`, `blank: null "a" "a"`, "n: null null null")
 	wantWarning(t, d.Logged(), "t/e: some indexes are past the end of the domain "+d.path("sym")+" (3 values)")
 
@@ -91,6 +92,7 @@ func TestIndexesPastTheDomainAreNullAndReported(t *testing.T) {
 		for _, domain := range []string{"sym", "kt"} {
 			for index, want := range map[int64]int{0: 0, q.Null: 0, 3: 1} {
 				write(name, q.Enum(domain, index))
+				d.age(".")
 				// Twice, since the second reading finds the domain in the cache.
 				for range 2 {
 					if got := d.reported(name); len(got) != want {

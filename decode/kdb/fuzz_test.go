@@ -9,7 +9,6 @@ import (
 	"github.com/fmtfs/fmtfs/decode/internal/decodetest"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
 	q "github.com/fmtfs/fmtfs/internal/fixture/kdbtest"
-	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -22,7 +21,7 @@ func nestedSeeds() []q.Value {
 // clock tick of its writing to pass. That wait would hold a fuzzer to a hundred runs a second.
 type freshFormat struct{ decoder }
 
-func (freshFormat) Open(ctx context.Context, files *source.Files, path string) (*format.Source, error) {
+func (freshFormat) Open(ctx context.Context, files *source.Files, path string) (*source.Source, error) {
 	entry, err := files.Entry(path)
 	if err != nil {
 		return nil, err

@@ -27,12 +27,11 @@ import (
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/hdb"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/logschema"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
-	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
 // Format is kdb+.
-var Format format.Format = decoder{}
+var Format source.Format = decoder{}
 
 type decoder struct{}
 
@@ -46,21 +45,21 @@ func (decoder) CheckOptions(options source.Options) error {
 	return nil
 }
 
-func (decoder) Claim(files *source.Files, entry source.Entry) format.Claim {
+func (decoder) Claim(files *source.Files, entry source.Entry) source.Claim {
 	switch {
 	case entry.File != nil:
 		if qfile.KindOf(files, entry) != qfile.Other && !hdb.IsCompanion(files, entry.Path) {
-			return format.Replace
+			return source.Replace
 		}
 	case hdb.IsSplayed(files, entry):
-		return format.Replace
+		return source.Replace
 	case hdb.IsRoot(files, entry):
-		return format.Extend
+		return source.Extend
 	}
-	return format.NotMine
+	return source.NotMine
 }
 
-func (decoder) Open(ctx context.Context, files *source.Files, path string) (*format.Source, error) {
+func (decoder) Open(ctx context.Context, files *source.Files, path string) (*source.Source, error) {
 	files.MarkInOrderOfWriting()
 	info, err := files.Stat(path)
 	if err != nil {
@@ -74,14 +73,14 @@ func (decoder) Open(ctx context.Context, files *source.Files, path string) (*for
 		return openSaved(ctx, files, c, head)
 	}
 	// Only telling the two apart: a root must not come to depend on every name in it.
-	probe := files.NewFiles()
+	probe := files.Apart()
 	entry, err := probe.Entry(path)
 	if err != nil {
 		return nil, err
 	}
 	if !hdb.IsSplayed(probe, entry) {
-		return hdb.OpenDatabase(ctx, files, path)
+		return hdb.OpenDatabase(files, path)
 	}
 	table, err := hdb.OpenSplayed(ctx, files, path)
-	return &format.Source{Table: table}, err
+	return &source.Source{Table: table}, err
 }

@@ -15,12 +15,11 @@ import (
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/ticklog"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/warn"
 	"github.com/fmtfs/fmtfs/internal/fault"
-	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
 // openSaved opens a file outside any splayed table.
-func openSaved(ctx context.Context, files *source.Files, c qfile.Unzipped, head []byte) (_ *format.Source, err error) {
+func openSaved(ctx context.Context, files *source.Files, c qfile.Unzipped, head []byte) (_ *source.Source, err error) {
 	at := &hdb.DomainPath{Dir: filepath.Dir(c.File.Path)}
 	domainsOf := func(files *source.Files) *enum.Domains { return at.Domains(files, c.File.Path) }
 	var table *decode.Table
@@ -34,7 +33,7 @@ func openSaved(ctx context.Context, files *source.Files, c qfile.Unzipped, head 
 	default:
 		table, err = openObject(ctx, files, c, domainsOf)
 	}
-	return &format.Source{Table: table}, err
+	return &source.Source{Table: table}, err
 }
 
 func objectTable(c qfile.Unzipped, shape string) *decode.Table {

@@ -48,9 +48,12 @@ func TestAppendedRowsCountAndDoNotFailAReaderUnderWay(t *testing.T) {
 
 func TestARewrittenColumnIsNeverBlendedIn(t *testing.T) {
 	d := newFolder(t)
-	d.splay("t", plain, q.Col("n", longs(1)))
-	before := d.table("t")
-	d.splay("t", plain, q.Col("n", longs(8, 9)))
+	d.splay("t", plain, q.Col("n", longs(make([]int64, 5000)...)))
+	d.splay("short", plain, q.Col("n", longs(1)))
+	before, short := d.table("t"), d.table("short")
+	d.splay("t", plain, q.Col("n", longs(slices.Repeat([]int64{8}, 5001)...)))
+	d.splay("short", plain, q.Col("n", longs(8, 9)))
+	wantTable(t, short, "n: 1") // which came with its header
 	_, err := decodetest.Values(t.Context(), before.Columns[0])
 	wantError(t, err, decode.ErrChanged, "t/n")
 }

@@ -16,7 +16,6 @@ import (
 	"github.com/fmtfs/fmtfs/decode/internal/decodetest"
 	pdb "github.com/fmtfs/fmtfs/internal/fixture/planedbtest"
 	"github.com/fmtfs/fmtfs/internal/fixture/reference"
-	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -42,9 +41,9 @@ func FuzzTableFile(f *testing.F) {
 // file would cost a fuzzer the wait for its change time to settle.
 type inMemory func(ctx context.Context, stream func([]byte) *source.Blocks, s *store) error
 
-func (inMemory) Claim(*source.Files, source.Entry) format.Claim { return format.Replace }
+func (inMemory) Claim(*source.Files, source.Entry) source.Claim { return source.Replace }
 
-func (build inMemory) Open(ctx context.Context, files *source.Files, path string) (*format.Source, error) {
+func (build inMemory) Open(ctx context.Context, files *source.Files, path string) (*source.Source, error) {
 	file, err := files.Open(path)
 	if err != nil {
 		return nil, err
@@ -64,7 +63,7 @@ func (build inMemory) Open(ctx context.Context, files *source.Files, path string
 	}
 	table := s.present(specs{}.forSpace("", nil), origin{}, transform{})
 	table.Format = "planedb"
-	return &format.Source{Table: table}, nil
+	return &source.Source{Table: table}, nil
 }
 
 func (build inMemory) survive(t *testing.T) {

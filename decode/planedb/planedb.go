@@ -48,28 +48,27 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
 // Format is PlaneDB.
-var Format format.Format = decoder{}
+var Format source.Format = decoder{}
 
 type decoder struct{}
 
 func (decoder) CheckOptions(options source.Options) error { return CheckTypes(options.PlaneDBTypes) }
 
-func (decoder) Claim(files *source.Files, entry source.Entry) format.Claim {
+func (decoder) Claim(files *source.Files, entry source.Entry) source.Claim {
 	switch {
 	case entry.File == nil && holdsSpace(files, entry):
-		return format.Extend
+		return source.Extend
 	case entry.File != nil && isTable(files, entry):
-		return format.Replace
+		return source.Replace
 	}
-	return format.NotMine
+	return source.NotMine
 }
 
-func (decoder) Open(ctx context.Context, files *source.Files, path string) (*format.Source, error) {
+func (decoder) Open(ctx context.Context, files *source.Files, path string) (*source.Source, error) {
 	info, err := files.Stat(path)
 	if err != nil {
 		return nil, err
@@ -85,7 +84,7 @@ func (decoder) Open(ctx context.Context, files *source.Files, path string) (*for
 	if err != nil {
 		return nil, err
 	}
-	return &format.Source{Table: table}, nil
+	return &source.Source{Table: table}, nil
 }
 
 // holdsSpace goes by names where a journal or a lock confirms them, so that a

@@ -10,19 +10,18 @@ import (
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/fault"
-	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
 // openFolder goes by names alone, so that one space's changes leave the others be.
-func openFolder(files *source.Files, dir string, all specs) (*format.Source, error) {
+func openFolder(files *source.Files, dir string, all specs) (*source.Source, error) {
 	spaces, err := spacesIn(files, dir)
 	if err != nil {
 		return nil, err
 	}
-	folder := &format.Source{Format: "planedb"}
+	folder := &source.Source{Format: "planedb"}
 	for _, space := range spaces {
-		folder.Members = append(folder.Members, format.Member{Name: space,
+		folder.Members = append(folder.Members, source.Member{Name: space,
 			Open: func(ctx context.Context, files *source.Files) (*decode.Table, error) {
 				return openSpace(ctx, files, dir, space, all.forSpace(space, spaces))
 			}})

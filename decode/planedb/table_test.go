@@ -13,7 +13,7 @@ import (
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/internal/decodetest"
 	pdb "github.com/fmtfs/fmtfs/internal/fixture/planedbtest"
-	"github.com/fmtfs/fmtfs/internal/format"
+	"github.com/fmtfs/fmtfs/internal/source"
 )
 
 func TestEveryTransformIsDetectedInBothGenerations(t *testing.T) {
@@ -80,7 +80,7 @@ func TestOnlyTablesAndTheirFoldersAreClaimed(t *testing.T) {
 		t.Errorf("a folder with only a misleading name: got %v, want it left alone", err)
 	}
 	writeFile(t, dir, "x-MANIFEST.planedb", summed.Manifest())
-	if opened, err := newEnv(t).Open(t.Context(), dir); err != nil || opened.Claim != format.Extend {
+	if opened, err := newEnv(t).Open(t.Context(), dir); err != nil || opened.Claim != source.Extend {
 		t.Errorf("a folder with a manifest: got %+v and %v, want it extended", opened, err)
 	}
 }

@@ -14,7 +14,6 @@ import (
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/internal/decodetest"
 	s4 "github.com/fmtfs/fmtfs/internal/fixture/sqlite4test"
-	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -39,7 +38,7 @@ type patched struct {
 	patch func(*database)
 }
 
-func (p patched) Open(ctx context.Context, files *source.Files, path string) (*format.Source, error) {
+func (p patched) Open(ctx context.Context, files *source.Files, path string) (*source.Source, error) {
 	db, err := openDatabase(ctx, files, path)
 	if err != nil {
 		return nil, err

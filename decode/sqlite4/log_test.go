@@ -71,10 +71,10 @@ func TestLogIsFoundThroughALinkToTheDatabase(t *testing.T) {
 func TestLogThatAppearsChangesTheSource(t *testing.T) {
 	path := writeT(t, "a")
 	opened, err := decodetest.New(t, Format).Open(t.Context(), path)
-	if err != nil || !opened.Files.Current() {
+	if err != nil || !opened.Files.Current(t.Context()) {
 		t.Fatalf("got the error %v, want a current source", err)
 	}
-	if writeFile(t, path+"-log", s4.NewLog(0).Change(number(1)).Commit().Bytes); opened.Files.Current() {
+	if writeFile(t, path+"-log", s4.NewLog(0).Change(number(1)).Commit().Bytes); opened.Files.Current(t.Context()) {
 		t.Error("the source is still current")
 	}
 }

@@ -40,27 +40,26 @@ import (
 	"context"
 
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
 // Format reads SQLite4 databases, and refuses their close relatives by name.
-var Format format.Format = decoder{}
+var Format source.Format = decoder{}
 
 type decoder struct{}
 
-func (decoder) Claim(files *source.Files, entry source.Entry) format.Claim {
+func (decoder) Claim(files *source.Files, entry source.Entry) source.Claim {
 	if entry.File == nil {
-		return format.NotMine
+		return source.NotMine
 	}
 	if bytes.HasPrefix(entry.Head, []byte(btMagic)) || resemblesCheckpoint(slot(entry.Head, 0)) ||
 		resemblesCheckpoint(slot(entry.Head, 1)) || allZero(entry.Head) && hasFirstLog(files, entry.File) {
-		return format.Replace
+		return source.Replace
 	}
-	return format.NotMine
+	return source.NotMine
 }
 
-func (decoder) Open(ctx context.Context, files *source.Files, path string) (*format.Source, error) {
+func (decoder) Open(ctx context.Context, files *source.Files, path string) (*source.Source, error) {
 	db, err := openDatabase(ctx, files, path)
 	if err != nil {
 		return nil, err
@@ -68,14 +67,14 @@ func (decoder) Open(ctx context.Context, files *source.Files, path string) (*for
 	return db.list(ctx)
 }
 
-func (db *database) list(ctx context.Context) (*format.Source, error) {
+func (db *database) list(ctx context.Context) (*source.Source, error) {
 	tables, err := db.readSchema(ctx)
 	if err = db.confirm(err); err != nil {
 		return nil, err
 	}
-	opened := &format.Source{Format: formatName, Details: db.details, Warnings: db.warnings}
+	opened := &source.Source{Format: formatName, Details: db.details, Warnings: db.warnings}
 	for _, entry := range tables {
-		opened.Members = append(opened.Members, format.Member{
+		opened.Members = append(opened.Members, source.Member{
 			Name: entry.name,
 			Open: func(context.Context, *source.Files) (*decode.Table, error) { return db.openTable(entry) },
 		})

@@ -39,7 +39,6 @@ import (
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/internal/rowscan"
 	"github.com/fmtfs/fmtfs/internal/fault"
-	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -49,15 +48,15 @@ const (
 )
 
 // Format recognises and opens VS files.
-var Format format.Format = decoder{}
+var Format source.Format = decoder{}
 
 type decoder struct{}
 
-func (decoder) Claim(_ *source.Files, entry source.Entry) format.Claim {
+func (decoder) Claim(_ *source.Files, entry source.Entry) source.Claim {
 	if knownStart(entry.Head) || bytes.HasPrefix(entry.Head, []byte(signature)) && filepath.Ext(entry.Path) == ".vsdb" {
-		return format.Replace
+		return source.Replace
 	}
-	return format.NotMine
+	return source.NotMine
 }
 
 func knownStart(head []byte) bool {
@@ -65,7 +64,7 @@ func knownStart(head []byte) bool {
 	return found && (len(rest) == 0 || rest[0] == tagEnd || rest[0] == tagMeta)
 }
 
-func (decoder) Open(ctx context.Context, files *source.Files, path string) (*format.Source, error) {
+func (decoder) Open(ctx context.Context, files *source.Files, path string) (*source.Source, error) {
 	file, err := files.Open(path)
 	if err != nil {
 		return nil, err
@@ -96,5 +95,5 @@ func (decoder) Open(ctx context.Context, files *source.Files, path string) (*for
 			space.addShape(&table.Details)
 		}
 	}
-	return &format.Source{Table: table}, nil
+	return &source.Source{Table: table}, nil
 }

@@ -32,9 +32,13 @@ const storedRows = 150_000
 
 func storedRecords(t *testing.T, index string) []string {
 	t.Helper()
-	records, err := filepath.Glob(filepath.Join(index, "*", "*.marks"))
+	records, err := filepath.Glob(filepath.Join(index, "*", "*.log"))
 	harness.NoErrors(t, err)
-	return records
+	const headerBytes = 40
+	return slices.DeleteFunc(records, func(path string) bool {
+		info, err := os.Stat(path)
+		return err != nil || info.Size() <= headerBytes
+	})
 }
 
 func TestADamagedIndexDirectoryLosesNothing(t *testing.T) {

@@ -36,7 +36,7 @@ type system struct {
 	// surveyors are fewer than inFlight, which leaves room for a short question beside a survey.
 	surveyors   task.Slots
 	descriptors descriptorPool
-	mount       ownMount
+	mount       *ownMount
 
 	opens, stats, reads, listings atomic.Int64
 	delay                         atomic.Pointer[func()]
@@ -46,7 +46,7 @@ type system struct {
 func New(inFlight int) *Disk {
 	limit := descriptorLimit()
 	inFlight = max(min(inFlight, limit/2), 1)
-	d := &Disk{system: &system{inFlight: make(task.Slots, inFlight), surveyors: task.Helpers(inFlight - inFlight/8)}}
+	d := &Disk{system: &system{mount: new(ownMount), inFlight: make(task.Slots, inFlight), surveyors: task.Helpers(inFlight - inFlight/8)}}
 	d.descriptors.maxPooled = min(limit/2, maxPooledDescriptors)
 	d.descriptors.holdable.Store(int64(limit - inFlight - d.descriptors.maxPooled))
 	return d
@@ -57,9 +57,6 @@ func (d *Disk) Close() { d.descriptors.closeIdle(0) }
 
 // Calls counts system calls. A listing is one, however many requests a long directory takes.
 type Calls struct{ Opens, Stats, Reads, Listings int64 }
-
-// Total adds them up.
-func (c Calls) Total() int64 { return c.Opens + c.Stats + c.Reads + c.Listings }
 
 // Calls returns the counts so far.
 func (d *Disk) Calls() Calls {

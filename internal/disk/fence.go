@@ -36,6 +36,16 @@ func (d *Disk) Mounted() { d.mount.watch() }
 // Unconfined returns a Disk that only keeps paths out of the mount.
 func (d *Disk) Unconfined() *Disk { return &Disk{system: d.system} }
 
+// Elsewhere returns a Disk for paths that are no source's. It keeps out of the same mount, and has counts of its own.
+func (d *Disk) Elsewhere() *Disk {
+	other := New(1)
+	other.mount = d.mount
+	return other
+}
+
+// IsOwnMount makes no call on the path, which has no symbolic link in it.
+func (d *Disk) IsOwnMount(realPath string) bool { return d.mount.showsAt(realPath) }
+
 func (d *Disk) allows(realPath string) bool {
 	return d.roots == nil || slices.ContainsFunc(d.roots, func(root string) bool { return Within(realPath, root) })
 }

@@ -1,5 +1,5 @@
-// Package format is what a format implements, and the further abilities that it may have.
-// A format reaches its files only through package source, holds no descriptors and closes nothing.
+// Package format is the optional abilities of a format's columns, which spare searches and outputs from reading rows.
+// What every format implements is [source.Format], which the released API names by that path.
 package format
 
 import (
@@ -9,54 +9,58 @@ import (
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
-// Format recognises and opens one kind of source.
-type Format interface {
-	// Claim says whether an entry is this format's. It runs for every file of a
-	// listing, so it looks at little beyond Head, and only with [source.File.Peek].
-	// A source that is recognisable but damaged is claimed, and fails in Open.
-	Claim(files *source.Files, entry source.Entry) Claim
-	// Open reads what a listing of the source needs, decoding no rows. It runs
-	// on first use, with a fresh Files, and again after any of its files changes.
-	// ctx ends with the call: keep files, not ctx.
-	Open(ctx context.Context, files *source.Files, path string) (*Source, error)
+// Indexed is a [decode.Reader] that knows how its rows are stored, which can spare a search from reading them all.
+type Indexed interface {
+	// ZoneAt returns the zone that holds a row. Past the last row it is empty.
+	ZoneAt(ctx context.Context, row int64) (Zone, error)
 }
 
-// OptionChecker is a [Format] with options of its own, which can be refused before any source is opened.
-type OptionChecker interface {
-	CheckOptions(options source.Options) error
+// Zone is rows of a column that are stored together, such as one partition's.
+type Zone struct {
+	source.Span
+	// Constant means that every row has the same value.
+	Constant bool
+	// RowWeight, unless it is 0, is the [decode.Extent.Weight] of a typical row.
+	RowWeight int64
+	// Index is nil if there is none.
+	Index *Index
+	// Domain, if set, returns the list that all its rows index. It decodes none of them.
+	Domain func(context.Context) (*decode.Symbols, error)
 }
 
-// Claim is what a format makes of an entry.
-type Claim uint8
-
-const (
-	// NotMine leaves the entry to other formats.
-	NotMine Claim = iota
-	// Replace shows the source in place of the file or directory.
-	Replace
-	// Extend mirrors a directory and adds the source's Members to it. If Open
-	// then finds none, nothing is added.
-	Extend
-)
-
-// Source is an opened source: one Table, or else any number of Members.
-type Source struct {
-	Table *decode.Table
-
-	// Format, Details and Warnings go in the schema.json above the Members.
-	Format   string
-	Members  []Member
-	Details  decode.Details
-	Warnings []string
+// Index is what a file says about where its values lie. It may be wrong.
+type Index struct {
+	File string
+	// Data reads the file's Rows rows, the first of which is row Origin of the column.
+	Data         decode.Reader
+	Rows, Origin int64
+	// Groups is nil if the index says only that the values ascend, nulls first.
+	// It returns nil if they cannot be read, or that would cost more than it saves.
+	Groups func(context.Context) (*Groups, error)
+	// Verify reads the whole file, and fails if what that says of its values is not so.
+	Verify func(context.Context) error
 }
 
-// Member is one table of a source that has several.
-type Member struct {
-	// Name is as stored; the tree makes a file name of it.
-	Name string
-	// Open runs on first use. files is a fork of the source's: what it looks at
-	// belongs to this table alone, and the source's files belong to it as well.
-	Open func(ctx context.Context, files *source.Files) (*decode.Table, error)
-	// Partitions is nil unless the table can be opened in part.
-	Partitions func() Partitions
+// Groups lists a file's rows by value. Those of value i are entries Starts[i] up to Starts[i+1] of that list.
+type Groups struct {
+	Values *decode.Vector
+	// Starts ascends from 0 to the number of rows.
+	Starts []int64
+	// Entries returns a part of the list. It is nil if the rows are stored in that order.
+	Entries func(ctx context.Context, part source.Span) ([]int64, error)
+}
+
+// Varied is a [decode.Reader] whose type may differ between partitions.
+type Varied interface {
+	// Parts describes each partition that has rows of the column, from headers alone. It leaves out the damaged, which fail when read.
+	Parts(ctx context.Context) ([]Part, error)
+}
+
+// Part is how one partition stores a column.
+type Part struct {
+	Path       string
+	Kind       decode.Kind
+	SourceType string
+	// Domain is as in a [Zone].
+	Domain func(context.Context) (*decode.Symbols, error)
 }

@@ -3,11 +3,8 @@ package source
 import (
 	"hash/crc32"
 	"io"
-	"runtime"
 	"sync"
-	"sync/atomic"
 	"time"
-	"weak"
 
 	"github.com/fmtfs/fmtfs/internal/disk"
 	"github.com/fmtfs/fmtfs/internal/fault"
@@ -50,39 +47,6 @@ type appendGuard struct {
 	rewritten bool
 }
 
-// guards lets sources that share a file's cached blocks share what has been summed of it.
-type guards struct {
-	mu     sync.Mutex
-	byFile map[string]weak.Pointer[appendGuard]
-	made   uint64
-
-	lateReads atomic.Int64
-}
-
-func (s *guards) of(identity string, volatile []Span) *appendGuard {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if guard := s.byFile[identity].Value(); guard != nil {
-		return guard
-	}
-	s.made++
-	if s.byFile == nil {
-		s.byFile = map[string]weak.Pointer[appendGuard]{}
-	}
-	guard := &appendGuard{serial: s.made, volatile: volatile}
-	s.byFile[identity] = weak.Make(guard)
-	runtime.AddCleanup(guard, s.forget, identity)
-	return guard
-}
-
-func (s *guards) forget(identity string) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.byFile[identity].Value() == nil {
-		delete(s.byFile, identity)
-	}
-}
-
 // AllowAppends lets reads of the first Size bytes go on after the file has grown.
 // volatile lists, in order, bytes that an append may rewrite, such as a count in the header.
 // Call it before the first ReadAt or Key.
@@ -90,9 +54,10 @@ func (f *File) AllowAppends(volatile ...Span) {
 	if f.appends.Load() != nil {
 		return
 	}
-	guard := f.host.guards.of(string(f.identity()), volatile)
+	// Sources that share a file's cached blocks must share what has been summed of it.
+	guard := f.host.guards.put(string(f.identity()), &appendGuard{serial: f.host.guardsMade.Add(1), volatile: volatile}, true)
 	// Other files wait for Pin, so that a listing does not seek all over them.
-	if f.appends.CompareAndSwap(nil, guard) && time.Since(f.ChangeTime()) < busyFor {
+	if f.appends.CompareAndSwap(nil, guard) && !f.atRest && time.Since(f.ChangeTime()) < busyFor {
 		guard.sample(f, f.justSeen)
 	}
 }
@@ -105,7 +70,7 @@ func (g *appendGuard) sample(f *File, justSeen bool) {
 	if g.sampled || g.rewritten {
 		return
 	}
-	now, err := f.read(func(file io.ReaderAt) error {
+	now, err := f.readVersion(func(file io.ReaderAt) error {
 		count := min(samples, f.Size/sampleBytes+1)
 		for i := range count {
 			start := max(f.Size-sampleBytes, 0) * i / max(count-1, 1)
@@ -146,7 +111,7 @@ func (g *appendGuard) admit(f *File, now disk.Info, read []byte, offset int64) e
 	defer g.mu.Unlock()
 	changed, span := g.late || !now.SameVersion(f.Info), Span{offset, offset + int64(len(read))}
 	if changed {
-		f.host.guards.lateReads.Add(1)
+		f.host.lateReads.Add(1)
 		// Again, so that these bytes are no older than any that were summed while this waited for the lock.
 		if err := f.peek(read, offset); err != nil {
 			return err

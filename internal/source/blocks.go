@@ -191,6 +191,10 @@ func (f *File) Passing(ctx context.Context, n int64) context.Context {
 	if n < many {
 		return ctx
 	}
+	return f.passing(ctx)
+}
+
+func (f *File) passing(ctx context.Context) context.Context {
 	scan, end := f.host.Cache.BeginScan(ctx, 0)
 	end() // it claimed no room of its own
 	return scan

@@ -39,13 +39,14 @@ func (f *Files) Locate(path string) (string, error) {
 	}
 	dir, name := filepath.Dir(path), filepath.Base(path)
 	alike := func(entry disk.Entry) bool { return strings.EqualFold(entry.Name, name) }
-	names, err := f.list(&listing{path: dir, keep: alike, sought: name})
+	entries, err := f.list(&listing{path: dir, keep: alike, sought: name})
 	if errors.Is(err, disk.ErrOutside) {
 		// SRC is one file. Opening a companion that lies outside fails, which is better than missing it.
 		if info, failure := f.Disk.Unconfined().Resolve(dir); failure == nil {
-			names, err = f.readNames(info, alike)
+			entries, err = f.readDir(info, alike)
 		}
 	}
+	names := namesOf(entries)
 	switch {
 	case fault.Transient(err):
 		return path, err

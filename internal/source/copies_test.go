@@ -27,7 +27,7 @@ func TestFormatsSeeNoLitter(t *testing.T) {
 			t.Errorf("%s: got litter %t (%v), want the opposite", name, entry.Litter, err)
 		}
 	}
-	if d.write("._more", ""); !files.Current() {
+	if d.write("._more", ""); !files.Current(t.Context()) {
 		t.Error("new litter ended the version")
 	}
 }
@@ -46,7 +46,7 @@ func TestAFileIsLocatedInAnyLetterCaseUnlessThatIsAmbiguous(t *testing.T) {
 	if _, err := files.Locate(d.path("log")); !errors.Is(err, decode.ErrMissing) {
 		t.Errorf("got %v, want an error that names both", err)
 	}
-	if d.write("Absent", ""); files.Current() {
+	if d.write("Absent", ""); files.Current(t.Context()) {
 		t.Error("the version outlasted a file that is now located")
 	}
 }

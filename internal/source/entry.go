@@ -4,7 +4,6 @@ import (
 	"path/filepath"
 
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/internal/disk"
 	"github.com/fmtfs/fmtfs/internal/fault"
 )
 
@@ -43,15 +42,8 @@ func (f *Files) Entry(path string) (Entry, error) {
 	head := make([]byte, min(info.Size, HeadBytes))
 	if err := file.peek(head, 0); err != nil {
 		// Or a moment without descriptors would leave the file unrecognised for good.
-		f.version.mu.Lock()
-		defer f.version.mu.Unlock()
-		f.version.noteFailure(err)
+		f.Failed(err)
 		return Entry{}, fault.System(path, err)
 	}
 	return Entry{Path: path, File: file, Head: head, Litter: litter}, nil
-}
-
-// ListAll returns the sorted names in a directory, litter included.
-func (f *Files) ListAll(path string) ([]string, error) {
-	return f.list(&listing{path: path, keep: func(disk.Entry) bool { return true }})
 }

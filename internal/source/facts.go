@@ -3,174 +3,69 @@ package source
 import (
 	"bytes"
 	"context"
-	"encoding/gob"
-	"fmt"
-	"hash/crc32"
-	"slices"
-	"sync"
 
-	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/internal/fault"
+	"github.com/vmihailenco/msgpack/v5"
+
+	"github.com/fmtfs/fmtfs/cache"
 )
 
-// A format that must pass over a whole file can keep what it learned, and go on from
-// there once the file has grown. Such facts are given back only for the same bytes.
-const (
-	summedBytes = 256 << 10
-	// A shorter file is passed over about as fast as its record is found.
-	bytesWorthStoring = 1 << 20
-	// patrolledSums is how much of a followed file is checked each time that it grows, beside its end.
-	patrolledSums = 8
-	heldFactBytes = 8 << 20
-)
+// heldFactBytes is apart from the cache, where a reader's blocks could push out what took minutes to learn.
+const heldFactBytes = 16 << 20
 
 // FactStore keeps records between runs. It may lose any, but never returns a damaged one.
 type FactStore interface {
-	LoadFacts(key string) []byte
-	SaveFacts(key string, record []byte)
+	Load(key string) []byte
+	// Save reports whether it could.
+	Save(key string, record []byte) bool
 }
 
-// factRecord is facts, and the file that they were learned from.
-type factRecord struct {
-	// Identity is that of the latest version in which all of Sums were found.
-	Identity []byte
-	Size     int64
-	// Sums has a CRC for each summedBytes of the file. The first leaves out the header.
-	Sums  []uint32
-	Facts []byte
+// Lifetime says how long facts are to be kept.
+type Lifetime uint8
 
-	patrolled int
-}
+const (
+	// ThisRun keeps them in memory.
+	ThisRun Lifetime = iota
+	// AllRuns keeps them in the store or, failing that, in memory.
+	AllRuns
+)
 
-// heldFacts is not in the cache, where a reader's blocks could push out what took minutes to learn.
-type heldFacts struct {
-	mu    sync.Mutex
-	byKey map[string]factRecord
-}
-
-func (h *heldFacts) get(key string) (factRecord, bool) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	record, found := h.byKey[key]
-	return record, found
-}
-
-func (h *heldFacts) put(key string, record factRecord) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	if h.byKey == nil {
-		h.byKey = map[string]factRecord{}
+// LoadFacts returns what SaveFacts was last given for a key, if that is still known.
+func LoadFacts[T any](h *Host, key string) (facts T, found bool) {
+	record, _ := cache.Peek[[]byte](context.Background(), h.heldFacts(), cache.Key{Owner: key})
+	if record == nil && h.Store != nil {
+		record = h.Store.Load(key)
 	}
-	total := 0
-	for other, held := range h.byKey {
-		if total += 512 + len(held.Facts) + 4*len(held.Sums); total > heldFactBytes {
-			delete(h.byKey, other)
+	found = len(record) > 0 && msgpack.Unmarshal(record, &facts) == nil
+	return facts, found
+}
+
+// SaveFacts keeps the exported fields of a structure, by position. So its key must change whenever its type does.
+// They must hold no values of the data.
+func SaveFacts[T any](h *Host, key string, facts T, lifetime Lifetime) {
+	record, held := encodeFacts(facts), cache.Key{Owner: key}
+	if lifetime == AllRuns && h.Store != nil && h.Store.Save(key, record) {
+		if earlier, _ := cache.Peek[[]byte](context.Background(), h.heldFacts(), held); earlier == nil {
+			return
 		}
+		record = nil
 	}
-	h.byKey[key] = record
+	cache.Put(context.Background(), h.heldFacts(), held, record, int64(len(key)+len(record)))
 }
 
-// Learned is what is known of one version of a file from an earlier pass.
-type Learned struct {
-	// Facts is nil if nothing is.
-	Facts []byte
-
-	files       *Files
-	file        *File
-	key         string
-	headerBytes int64
-	record      factRecord
-	// unchecked means that most of the bytes were taken on trust.
-	unchecked bool
+func encodeFacts[T any](facts T) []byte {
+	var record bytes.Buffer
+	encoder := msgpack.GetEncoder()
+	defer msgpack.PutEncoder(encoder)
+	encoder.Reset(&record)
+	encoder.UseArrayEncodedStructs(true)
+	encoder.UseCompactInts(true)
+	if err := encoder.Encode(&facts); err != nil {
+		panic(err) // only a type that MessagePack cannot express fails
+	}
+	return record.Bytes()
 }
 
-// Recall finds the facts that were kept under a purpose, if the file still starts with all the
-// bytes that it had then. Its first headerBytes may differ. Unless the file is untouched, that reads it.
-func (f *Files) Recall(ctx context.Context, file *File, purpose string, headerBytes int64) (*Learned, error) {
-	l := &Learned{files: f, file: file, key: fmt.Sprintf("facts 1 %q %q", purpose, file.Path), headerBytes: headerBytes}
-	record, held := f.facts.get(l.key)
-	if !held && (f.Store == nil || file.Size < bytesWorthStoring || gob.NewDecoder(bytes.NewReader(f.Store.LoadFacts(l.key))).Decode(&record) != nil) {
-		return l, nil
-	}
-	if record.Size < headerBytes || record.Size > file.Size || int64(len(record.Sums)) != (record.Size+summedBytes-1)/summedBytes {
-		return l, nil
-	}
-	var due []int
-	switch last := len(record.Sums) - 1; {
-	case last < 0 || bytes.Equal(record.Identity, file.AppendIdentity(nil)):
-	case held && f.Following:
-		// A follower shows only what is new, so the rest can be checked a little at a time.
-		for range min(patrolledSums, last) {
-			record.patrolled = (record.patrolled + 1) % last
-			due = append(due, record.patrolled)
-		}
-		due, l.unchecked = append(due, last), true
-	default:
-		for i := range slices.Backward(record.Sums) {
-			due = append(due, i)
-		}
-	}
-	for _, i := range due {
-		sum, err := l.sum(ctx, i, record.Size)
-		switch {
-		case err != nil:
-			return nil, err
-		case sum == record.Sums[i]:
-		case l.unchecked:
-			return nil, fault.New(decode.ErrChanged, file.Path, "", "was rewritten, not just appended to")
-		default:
-			return l, nil
-		}
-	}
-	l.Facts, l.record = record.Facts, record
-	return l, nil
-}
-
-// Keep replaces the facts. They must hold no values of the data, and be true of any file that starts as this one does.
-func (l *Learned) Keep(ctx context.Context, facts []byte) error {
-	was, f := l.record, l.files
-	record := factRecord{Identity: was.Identity, Size: l.file.Size, Facts: facts, patrolled: was.patrolled}
-	record.Sums = slices.Clone(was.Sums[:was.Size/summedBytes])
-	for i := len(record.Sums); int64(i)*summedBytes < record.Size; i++ {
-		sum, err := l.sum(ctx, i, record.Size)
-		if err != nil {
-			return err
-		}
-		record.Sums = append(record.Sums, sum)
-	}
-	if !l.unchecked {
-		record.Identity = l.file.AppendIdentity(nil)
-	}
-	f.facts.put(l.key, record)
-	fresh := !bytes.Equal(record.Identity, was.Identity) || !bytes.Equal(facts, was.Facts)
-	if !fresh || l.unchecked || f.Store == nil || record.Size < bytesWorthStoring || f.Confidential() {
-		return nil
-	}
-	var encoded bytes.Buffer
-	err := gob.NewEncoder(&encoded).Encode(record)
-	if err == nil {
-		f.Store.SaveFacts(l.key, encoded.Bytes())
-	}
-	return err
-}
-
-// Forget drops facts that the file has contradicted, as it can after a change that left no trace.
-func (l *Learned) Forget() {
-	if l.files.facts.put(l.key, factRecord{Size: -1}); l.files.Store != nil {
-		l.files.Store.SaveFacts(l.key, nil)
-	}
-}
-
-var summingBuffers = sync.Pool{New: func() any { return new([summedBytes]byte) }}
-
-func (l *Learned) sum(ctx context.Context, i int, size int64) (uint32, error) {
-	if err := ctx.Err(); err != nil {
-		return 0, err
-	}
-	buffer := summingBuffers.Get().(*[summedBytes]byte)
-	defer summingBuffers.Put(buffer)
-	start := max(int64(i)*summedBytes, l.headerBytes)
-	piece := buffer[:min(int64(i+1)*summedBytes, size)-start]
-	err := l.file.ReadAt(piece, start)
-	return crc32.Checksum(piece, castagnoli), err
+func (h *Host) heldFacts() *cache.Cache {
+	h.holding.Do(func() { h.held = cache.New(heldFactBytes) })
+	return h.held
 }

@@ -6,6 +6,7 @@ import (
 	"io"
 	"sync/atomic"
 
+	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/disk"
 	"github.com/fmtfs/fmtfs/internal/fault"
@@ -21,6 +22,10 @@ type File struct {
 	appends atomic.Pointer[appendGuard]
 	// justSeen means that disk.Info was taken for this opening, not long before it.
 	justSeen bool
+	// atRest means that only its header is wanted, from a partition that is unlikely to grow.
+	atRest bool
+	// endsKey is set once the file's ends have been cached.
+	endsKey atomic.Pointer[cache.Key]
 }
 
 // Key returns a cache owner for what is derived from this version of the file.
@@ -43,9 +48,13 @@ func (f *File) ReadAt(p []byte, offset int64) error {
 	if offset < 0 || int64(len(p)) > f.Size-offset {
 		return f.Damaged(offset, "%d bytes run past the end of the file (%d bytes)", len(p), f.Size)
 	}
-	now, err := f.read(func(file io.ReaderAt) error { return f.fill(file, p, offset) })
-	if err != nil {
-		return err
+	now := f.Info
+	if !f.fillFromEnds(p, offset) {
+		var err error
+		now, err = f.read(func(file io.ReaderAt) error { return f.fill(file, p, offset) })
+		if err != nil {
+			return err
+		}
 	}
 	if guard := f.appends.Load(); guard != nil {
 		return guard.admit(f, now, p, offset)

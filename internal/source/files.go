@@ -1,16 +1,28 @@
 // Package source is a format's only way to the disk.
 //
-// Everything a format looks at goes through a [Files], which remembers it. That
-// record is a source's version: it tells when the source has changed, keys its
-// stored facts, and lists what a user must be allowed to read.
+// A format opens files through a [Files], which records every path that it looked at, present or
+// not, with its inode, mode, size, mtime and ctime. That record is one version of the source:
+//
+//   - Looking at the paths again tells whether it still holds.
+//   - Each read checks afterwards that its file is still the recorded one, so an old version gives
+//     its own bytes or an error. Where a format allows appends, checksums prove that a file only grew.
+//   - Its digest, the identity, keys stored measurements and decides when a view's mtime moves.
+//   - It lists the files that another user must be able to read.
+//
+// Two things have versions of their own, so that a night's change leaves the rest of a database
+// alone: each [Partition] of a table, and a domain, which keeps its identity for as long as it only grows.
 package source
 
 import (
+	"context"
 	"errors"
+	"io/fs"
+	"path/filepath"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/disk"
 	"github.com/fmtfs/fmtfs/internal/fault"
@@ -22,7 +34,7 @@ const (
 	clockTick   = 10 * time.Millisecond
 	maxSettling = 3
 
-	retryPassingErrorAfter = time.Second
+	retryTransientAfter = time.Second
 )
 
 // Files reads the disk for one version of a source, and remembers what it saw.
@@ -39,18 +51,22 @@ type Files struct {
 const (
 	everyColumn = -1
 	noColumn    = -2
+	// inPartition is the scope of the paths that a [Partition] answers for, which may be very many.
+	inPartition = -3
 )
 
 type version struct {
-	parent *version
-	began  time.Time
+	parent   *version
+	began    time.Time
+	resolver *disk.Resolver
+	// learning is set while a partition's facts are being read.
+	learning *learning
 	// generation moves whenever a column comes to depend on another file.
 	generation   atomic.Int64
 	confidential atomic.Bool
 	inOrder      atomic.Bool
 
 	mu       sync.Mutex
-	resolver *disk.Resolver
 	paths    map[string]*sighting
 	used     map[int]map[*sighting]bool // by column; true if first used after Seal
 	listings []*listing
@@ -61,9 +77,7 @@ type version struct {
 	settling int
 	expires  time.Time
 
-	stager  Stager
-	staging sync.Once
-	stages  [][16]byte
+	partitioned
 }
 
 // sighting is what a path led to, which may be nothing.
@@ -76,34 +90,38 @@ type sighting struct {
 	anticipated bool
 	// listed means that opening took names from this directory.
 	listed bool
-	// staged means that a stage's identity covers this.
-	staged bool
-	// mayGrow and headerBytes are from [Files.MayGrow]. exact overrules that, since what has been adopted needed all the file.
-	mayGrow, exact bool
-	headerBytes    int64
+	// partition, if set, is what checks this path and stands for it in the identity.
+	partition *Partition
+	// domain is set by [Files.MayGrow].
+	domain *domain
 }
 
 type listing struct {
-	path  string
-	keep  func(disk.Entry) bool
-	names []string
+	path    string
+	keep    func(disk.Entry) bool
+	entries []disk.Entry
 	// sought is the name that Locate was after, if it made the listing.
 	sought string
-	info   disk.Info // of the directory when names was last found to hold
+	info   disk.Info // of the directory when entries was last found to hold
 	late   bool
 }
 
 // NewFiles begins a version.
-func (h *Host) NewFiles() *Files {
+func (h *Host) NewFiles() *Files { return h.newFiles(h.Disk.Resolver()) }
+
+func (h *Host) newFiles(resolver *disk.Resolver) *Files {
 	return &Files{Host: h, column: everyColumn, version: &version{
-		began: time.Now(), resolver: h.Disk.Resolver(),
+		began: time.Now(), resolver: resolver,
 		paths: map[string]*sighting{}, used: map[int]map[*sighting]bool{}, searches: map[[2]string]*listing{},
 	}}
 }
 
+// Apart begins a version for a look that f is not to depend on.
+func (f *Files) Apart() *Files { return f.newFiles(f.version.resolver.Fork()) }
+
 // Fork begins a version that also depends on everything f does.
 func (f *Files) Fork() *Files {
-	fork := f.NewFiles()
+	fork := f.Apart()
 	fork.version.parent = f.version
 	return fork
 }
@@ -115,6 +133,7 @@ func (f *Files) Column(i int) *Files { return &Files{Host: f.Host, version: f.ve
 // Stat describes a path. If nothing is there the error is [fs.ErrNotExist], and
 // the source changes when something appears.
 func (f *Files) Stat(path string) (disk.Info, error) {
+	f = f.owner(path)
 	f.version.mu.Lock()
 	defer f.version.mu.Unlock()
 	s := f.look(path)
@@ -123,6 +142,7 @@ func (f *Files) Stat(path string) (disk.Info, error) {
 
 // Open returns the regular file at path.
 func (f *Files) Open(path string) (*File, error) {
+	f = f.owner(path)
 	v := f.version
 	v.mu.Lock()
 	defer v.mu.Unlock()
@@ -134,21 +154,49 @@ func (f *Files) Open(path string) (*File, error) {
 		return nil, fault.New(decode.ErrUnsupported, path, "", "is not a regular file")
 	}
 	if s.file == nil {
-		s.file = &File{Path: path, Info: s.info, host: f.Host, justSeen: !v.sealed || s.anticipated}
+		s.file = &File{Path: path, Info: s.info, host: f.Host, justSeen: !v.sealed || s.anticipated, atRest: v.learning != nil && !v.learning.newest}
 		v.settle(s.info)
 	}
 	return s.file, nil
 }
 
 // List returns the sorted names in a directory that keep accepts, or all if it is nil,
-// but no litter. The source changes only when those names do. Do not modify the result.
+// but no litter. The source changes only when those names do.
 func (f *Files) List(path string, keep func(name string) bool) ([]string, error) {
-	return f.list(&listing{path: path, keep: func(entry disk.Entry) bool {
+	entries, err := f.list(&listing{path: path, keep: func(entry disk.Entry) bool {
 		return (keep == nil || keep(entry.Name)) && !isLitter(entry.Name, entry.Type)
 	}})
+	return namesOf(entries), err
 }
 
-func (f *Files) list(l *listing) (names []string, err error) {
+// ListDirs is List for the directories, and the links that may lead to one. It looks at none of them.
+func (f *Files) ListDirs(path string, keep func(name string) bool) ([]string, error) {
+	entries, err := f.list(&listing{path: path, keep: func(entry disk.Entry) bool {
+		return entry.Type&(fs.ModeDir|fs.ModeSymlink) != 0 && keep(entry.Name)
+	}})
+	dir, _ := f.Stat(path) // any error is the listing's
+	for _, entry := range entries {
+		if entry.Type.IsDir() {
+			f.version.resolver.Learn(filepath.Join(path, entry.Name), filepath.Join(dir.Real, entry.Name))
+		}
+	}
+	return namesOf(entries), err
+}
+
+// ListAll returns a directory's entries in order, litter included. Do not modify them.
+func (f *Files) ListAll(path string) ([]disk.Entry, error) {
+	return f.list(&listing{path: path, keep: func(disk.Entry) bool { return true }})
+}
+
+func namesOf(entries []disk.Entry) (names []string) {
+	for _, entry := range entries {
+		names = append(names, entry.Name)
+	}
+	return names
+}
+
+func (f *Files) list(l *listing) (_ []disk.Entry, err error) {
+	f = f.owner(l.path)
 	v := f.version
 	v.mu.Lock()
 	defer v.mu.Unlock()
@@ -158,22 +206,43 @@ func (f *Files) list(l *listing) (names []string, err error) {
 	}
 	search := [2]string{l.path, l.sought}
 	if v.searches[search] == nil {
-		v.unlocked(func() { l.names, err = f.readNames(s.info, l.keep) })
+		l.info = settled(s.info)
+		v.unlocked(func() { l.entries, err = f.readDir(s.info, l.keep) })
 	}
 	if known := v.searches[search]; known != nil {
-		return known.names, nil
+		return known.entries, nil
 	}
 	if err != nil {
 		v.noteFailure(err)
 		return nil, fault.System(l.path, err)
 	}
-	l.info, l.late, v.listings = settled(s.info), v.sealed, append(v.listings, l)
+	l.late, v.listings = v.sealed, append(v.listings, l)
 	if l.sought != "" {
 		v.searches[search] = l
 	} else if !l.late {
 		s.listed = true
 	}
-	return l.names, nil
+	return l.entries, nil
+}
+
+// readDir lists each state of a directory once, however many formats and versions ask.
+func (h *Host) readDir(dir disk.Info, keep func(disk.Entry) bool) (kept []disk.Entry, err error) {
+	list := func(context.Context) ([]disk.Entry, int64, error) {
+		entries, err := h.Disk.List(dir)
+		return entries, 48 * int64(len(entries)), err
+	}
+	var entries []disk.Entry
+	if settled(dir) == dir && h.Cache != nil {
+		entries, err = cache.Get(context.Background(), h.Cache, cache.Key{Owner: string(dir.AppendKey([]byte("listing ")))}, list)
+	} else {
+		entries, _, err = list(context.Background())
+	}
+	for _, entry := range entries {
+		if keep(entry) {
+			kept = append(kept, entry)
+		}
+	}
+	return kept, err
 }
 
 // ExpireAt ends the version at t even if no file changes, for a result that depends on the clock.
@@ -183,41 +252,65 @@ func (f *Files) ExpireAt(t time.Time) {
 	f.version.expireAt(t)
 }
 
+// Failed ends the version soon, if it holds an error that may go away with no change to any file.
+func (f *Files) Failed(err error) {
+	f.version.mu.Lock()
+	defer f.version.mu.Unlock()
+	f.version.noteFailure(err)
+}
+
 // MarkConfidential says that the source was decrypted, so that nothing derived from it is stored.
 func (f *Files) MarkConfidential() { f.version.confidential.Store(true) }
 
+// look is for a caller who holds the lock.
 func (f *Files) look(path string) *sighting {
 	v := f.version
 	var info disk.Info
 	var err error
 	if v.paths[path] == nil {
-		v.unlocked(func() { info, err = v.resolver.Resolve(path) })
+		v.unlocked(func() { info, err = v.resolve(path) })
 	}
 	s := v.paths[path]
 	if s == nil {
-		v.noteFailure(err)
 		// A file first seen long after the others may be of a later version than they are.
 		// A ctime in the future says only that a file server's clock is ahead.
 		if v.sealed && err == nil && !info.Mode.IsDir() {
 			v.awaited = append(v.awaited, path)
 			if changed := info.ChangeTime(); changed.After(v.began) && changed.Before(time.Now()) {
 				err = fault.Changed(path)
-				v.noteFailure(err)
 			}
 		}
+		v.noteFailure(err)
 		s = &sighting{path: path, info: info, err: fault.System(path, err)}
 		v.paths[path] = s
 	}
-	if _, used := v.used[f.column][s]; !used {
-		if v.used[f.column] == nil {
-			v.used[f.column] = map[*sighting]bool{}
-		}
-		if _, shared := v.used[everyColumn][s]; !shared && s.info.Mode.IsRegular() && s.err == nil {
-			v.generation.Add(1)
-		}
-		v.used[f.column][s] = v.sealed
-	}
+	f.use(s)
 	return s
+}
+
+func (f *Files) use(s *sighting) {
+	v, scope := f.version, f.column
+	if s.partition != nil {
+		scope = inPartition
+	}
+	if _, used := v.used[scope][s]; used {
+		return
+	}
+	if v.used[scope] == nil {
+		v.used[scope] = map[*sighting]bool{}
+	}
+	if _, shared := v.used[everyColumn][s]; !shared && isRegular(s) && s.partition == nil {
+		v.generation.Add(1)
+	}
+	v.used[scope][s] = v.sealed
+}
+
+func (v *version) resolve(path string) (disk.Info, error) {
+	info, err := v.resolver.Resolve(path)
+	if v.learning != nil && info.Mode.IsDir() { // whose times will stand for its entries
+		time.Sleep(unsettledFor(info))
+	}
+	return info, err
 }
 
 // unlocked lets others go on while the caller, who holds the lock, waits for the disk.
@@ -227,8 +320,16 @@ func (v *version) unlocked(ask func()) {
 	ask()
 }
 
+// unsettledFor returns how long a file can still change and keep its ctime.
+func unsettledFor(info disk.Info) time.Duration {
+	if wait := clockTick - time.Since(info.ChangeTime()); wait <= clockTick {
+		return max(wait, 0)
+	}
+	return 0
+}
+
 func (v *version) settle(info disk.Info) {
-	if wait := clockTick - time.Since(info.ChangeTime()); wait > 0 && wait <= clockTick && v.settling < maxSettling {
+	if wait := unsettledFor(info); wait > 0 && v.settling < maxSettling {
 		v.settling++
 		time.Sleep(wait)
 	}
@@ -246,7 +347,7 @@ func (v *version) noteFailure(err error) {
 	if errors.Is(err, decode.ErrChanged) {
 		v.expireAt(time.Now())
 	} else if fault.Transient(err) {
-		v.expireAt(time.Now().Add(retryPassingErrorAfter))
+		v.expireAt(time.Now().Add(retryTransientAfter))
 	}
 }
 
@@ -254,14 +355,4 @@ func (v *version) expireAt(t time.Time) {
 	if v.expires.IsZero() || t.Before(v.expires) {
 		v.expires = t
 	}
-}
-
-func (h *Host) readNames(dir disk.Info, keep func(disk.Entry) bool) (names []string, err error) {
-	entries, err := h.Disk.List(dir)
-	for _, entry := range entries {
-		if keep(entry) {
-			names = append(names, entry.Name)
-		}
-	}
-	return names, err
 }

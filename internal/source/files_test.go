@@ -102,8 +102,8 @@ func TestEveryChangeEndsAVersionAndAltersItsIdentity(t *testing.T) {
 			before := look()
 			fork := before.Fork()
 			c.change(d)
-			if same := before.Identity() == look().Identity(); before.Current() == c.matters || fork.Current() == c.matters || same == c.matters {
-				t.Errorf("got current %t, the fork %t and the same identity %t, want all %t", before.Current(), fork.Current(), same, !c.matters)
+			if same := before.Identity() == look().Identity(); before.Current(t.Context()) == c.matters || fork.Current(t.Context()) == c.matters || same == c.matters {
+				t.Errorf("got current %t, the fork %t and the same identity %t, want all %t", before.Current(t.Context()), fork.Current(t.Context()), same, !c.matters)
 			}
 		})
 	}
@@ -151,10 +151,10 @@ func TestLateFilesAreKeptBesideTheIdentity(t *testing.T) {
 	if files.Identity() != identity || files.Generation() == generation {
 		t.Error("a late file must move the generation, and leave the identity")
 	}
-	if next := sealed(); !next.Adopt(files.Dependencies(false), false) || len(d.regular(next)) != 1 {
+	if next := sealed(); !next.Adopt(files.Dependencies()) || len(d.regular(next)) != 1 {
 		t.Error("an unchanged late file must be adopted, and count from then on")
 	}
-	if d.write("late", "newer"); sealed().Adopt(files.Dependencies(false), false) {
+	if d.write("late", "newer"); sealed().Adopt(files.Dependencies()) {
 		t.Error("a changed late file was adopted")
 	}
 }
@@ -164,13 +164,13 @@ func TestALateFileOfALaterVersionIsRefusedUnlessAnticipated(t *testing.T) {
 	d.write("late", "abc")
 	first := d.NewFiles()
 	first.Seal()
-	time.Sleep(2 * clockTick)
+	first.version.began = time.Now().Add(-time.Second)
 	d.writeAt("late", 3, "d")
 	if _, err := first.Open(d.path("late")); !errors.Is(err, decode.ErrChanged) || !first.Expired() {
 		t.Fatalf("got %v, want the version to end", err)
 	}
 	second := d.NewFiles()
-	second.Anticipate(first.Awaited())
+	second.Anticipate(first)
 	second.Seal()
 	if got := d.regular(second); got != nil {
 		t.Errorf("got %q in use, want nothing yet", got)
@@ -190,7 +190,7 @@ func TestExpiryAndConfidenceReachForks(t *testing.T) {
 	if parent.ExpireAt(time.Now().Add(time.Hour)); fork.Expired() || !fork.Confidential() {
 		t.Error("want a fork that is confidential and not yet expired")
 	}
-	if fork.Invalidate(); parent.Current() || !sibling.Expired() {
+	if fork.Invalidate(); parent.Current(t.Context()) || !sibling.Expired() {
 		t.Error("invalidating a fork must end its parent and siblings")
 	}
 }

@@ -32,12 +32,28 @@ func (f *Files) InOrderOfWriting() bool {
 	return v.inOrder.Load()
 }
 
-// OnlyGrown returns an error for a file that the table's rows came from and that has since
-// been removed, replaced, shortened, or changed where it was sampled or read.
-func (f *Files) OnlyGrown() error {
-	fresh, staged := f.Disk.Resolver(), f.version.stageIdentities() != nil
-	// A domain may be replaced by a longer copy, and a partition that is unfinished is in no stage.
-	all := f.sightings(func(s *sighting) bool { return isRegular(s) && !s.mayGrow && (s.staged || !staged) })
+// OnlyGrown returns an error for a file that the table's rows came from and that has since been removed,
+// replaced, shortened, or changed where it was sampled or read. It trusts the partitions that a later version has too.
+func (f *Files) OnlyGrown(later []Run) error {
+	unchanged, suspect, older := map[Digest]bool{}, map[*Partition]bool{}, map[*Partition]bool{}
+	for _, run := range later {
+		unchanged[run.Identity] = true
+	}
+	for _, run := range f.Runs() {
+		if !unchanged[run.Identity] {
+			suspect[run.Partition], older[run.Partition] = true, run.Value < f.Runs()[len(f.Runs())-1].Value
+			f.Use(run.Partition)
+			for s := range run.Partition.eachStamp {
+				f.sighted(s.path)
+			}
+		}
+	}
+	// A domain may be replaced by a longer copy, and a partition that is unfinished has no run.
+	partitioned := f.version.identity != Digest{}
+	all := f.sightings(func(s *sighting) bool {
+		return isRegular(s) && s.domain == nil && (suspect[s.partition] || !partitioned)
+	})
+	fresh := f.Disk.Resolver()
 	// A table may only have looked at a file that its source opened.
 	guarded := map[string]bool{}
 	for _, s := range all {
@@ -58,7 +74,7 @@ func (f *Files) OnlyGrown() error {
 			how = "was replaced by another file"
 		case now.Size < s.info.Size:
 			how = "was truncated or rewritten"
-		case !s.isIntact(now):
+		case !s.isIntact(now, older[s.partition]):
 			how = "was rewritten, not just appended to"
 		}
 		if how != "" {
@@ -70,8 +86,8 @@ func (f *Files) OnlyGrown() error {
 
 // isIntact judges a file that has changed, and is no shorter. A write that adds nothing is an amendment,
 // unless it ends an append or moves the count in the header, or all the bytes are known and still there.
-func (s *sighting) isIntact(now disk.Info) (intact bool) {
-	amended := now.Size == s.info.Size && !now.ModTime().Equal(s.info.ModTime()) && now.ChangeTime().Sub(s.info.ChangeTime()) > midWrite
+func (s *sighting) isIntact(now disk.Info, inOlderPartition bool) (intact bool) {
+	amended := now.Size == s.info.Size && !now.ModTime().Equal(s.info.ModTime()) && (inOlderPartition || now.ChangeTime().Sub(s.info.ChangeTime()) > midWrite)
 	if !isGuarded(s) {
 		return !amended
 	}

@@ -2,6 +2,7 @@ package source
 
 import (
 	"fmt"
+	"sync"
 	"sync/atomic"
 
 	"github.com/fmtfs/fmtfs/cache"
@@ -26,8 +27,13 @@ type Host struct {
 	// count what was decompressed or decrypted.
 	BytesRead, BlocksDecoded, BytesDecoded atomic.Int64
 
-	guards guards
-	facts  heldFacts
+	guards     inUse[appendGuard]
+	guardsMade atomic.Uint64
+	lateReads  atomic.Int64
+	partitions inUse[Partition]
+	lineages   sync.Mutex // held while a lineage is updated
+	holding    sync.Once
+	held       *cache.Cache
 }
 
 // Decoded counts one block that decoded to the given number of bytes.

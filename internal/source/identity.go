@@ -6,8 +6,8 @@ import (
 	"crypto/sha256"
 	"errors"
 	"io/fs"
-	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/fmtfs/fmtfs/internal/disk"
@@ -18,39 +18,80 @@ import (
 // Files of a column, each method covers that column's paths and the shared ones.
 // Otherwise it covers all.
 
+// Digest stands for a state.
+type Digest [16]byte
+
+// DigestOf returns the digest of some bytes.
+func DigestOf(state []byte) Digest {
+	sum := sha256.Sum256(state)
+	return Digest(sum[:])
+}
+
 // Dependency is a path, and the state in which a source needs it.
 type Dependency struct {
 	Path     string
 	Identity []byte
 }
 
-// Seal ends the opening of a source. Paths used from now on are late.
-func (f *Files) Seal() {
-	f.version.mu.Lock()
-	defer f.version.mu.Unlock()
-	f.version.sealed = true
+// A path's identity starts with one of these.
+const (
+	presentMark = '+'
+	absentMark  = '-'
+	failedMark  = '!'
+	domainMark  = '<'
+)
+
+func appendState(b []byte, err error, appendInfo func([]byte) []byte) []byte {
+	switch {
+	case err == nil:
+		return appendInfo(append(b, presentMark))
+	case errors.Is(fault.System("", err), fs.ErrNotExist):
+		return append(b, absentMark)
+	}
+	return append(b, failedMark)
 }
 
-// Awaited returns the files that reading, rather than opening, has led to, for [Files.Anticipate].
-func (f *Files) Awaited() []string {
-	f.version.mu.Lock()
-	defer f.version.mu.Unlock()
-	return slices.Clone(f.version.awaited)
+func (s *sighting) state() []byte { return appendState(nil, s.err, s.info.AppendIdentity) }
+
+// identity is for what is made from the files that uses accepts. It may read a domain, so the caller holds no lock.
+func (s *sighting) identity(uses func(path string) bool) []byte {
+	if s.domain != nil && s.domain.lineage() != nil {
+		return s.domain.lineage().identityFor(uses)
+	}
+	return s.state()
 }
 
-// Anticipate fixes the version of files that reading is likely to need, without
-// yet using them. Otherwise one that is constantly appended to would always be
-// found too late. Call it just before Seal.
-func (f *Files) Anticipate(paths []string) {
-	v := f.version
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	for _, path := range paths {
-		if info, err := v.resolver.Resolve(path); err == nil && v.paths[path] == nil {
-			v.paths[path] = &sighting{path: path, info: info, anticipated: true}
-			v.awaited = append(v.awaited, path)
+// sighted returns a copy of what a path leads to, which the source depends on from then on.
+func (f *Files) sighted(path string) sighting {
+	f = f.owner(path)
+	f.version.mu.Lock()
+	defer f.version.mu.Unlock()
+	return *f.look(path)
+}
+
+func (f *Files) dependency(path string, uses func(path string) bool) Dependency {
+	s := f.sighted(path)
+	return Dependency{path, s.identity(uses)}
+}
+
+// meets need not have been told that a file is a domain, if its lineage is known already.
+func (f *Files) meets(d Dependency, uses func(path string) bool) bool {
+	s := f.sighted(d.Path)
+	if s.domain == nil && isRegular(&s) && bytes.HasPrefix(d.Identity, []byte{domainMark}) {
+		if known := f.knownLineage(s.info); known != nil {
+			s.domain = &domain{func() *lineage { return known }}
+			f.version.mu.Lock()
+			f.version.paths[d.Path].domain = cmp.Or(f.version.paths[d.Path].domain, s.domain)
+			f.version.mu.Unlock()
 		}
 	}
+	return bytes.Equal(s.identity(uses), d.Identity)
+}
+
+func (f *Files) has(path string) bool {
+	f.version.mu.Lock()
+	defer f.version.mu.Unlock()
+	return f.version.paths[path] != nil
 }
 
 // Shared returns a Files for only what every column depends on.
@@ -61,157 +102,79 @@ func (f *Files) Columns(columns []int) *Files {
 	return &Files{Host: f.Host, version: f.version, column: noColumn, others: columns}
 }
 
-// Invalidate ends the version and those it was forked from, as a read has shown one of their files to have changed.
-func (f *Files) Invalidate() {
+// Identity is a digest of all that opening the source used. It does not change as a domain grows.
+func (f *Files) Identity() Digest {
+	if f.version.identity != (Digest{}) {
+		return f.version.identity
+	}
+	var state []byte
+	for _, d := range f.dependencies(false) {
+		state = append(append(append(state, d.Path...), 0), d.Identity...)
+	}
 	for v := f.version; v != nil; v = v.parent {
-		(&Files{version: v}).ExpireAt(time.Now())
-	}
-}
-
-// Expired reports whether the version is known to be over, without looking at the disk.
-func (f *Files) Expired() bool {
-	for v := f.version; v != nil; v = v.parent {
-		v.mu.Lock()
-		expires := v.expires
-		v.mu.Unlock()
-		if !expires.IsZero() && !time.Now().Before(expires) {
-			return true
+		state = v.appendListings(state)
+		var watched []string
+		for _, w := range v.watched {
+			watched = append(watched, string(w.Identity[:]))
 		}
+		slices.Sort(watched)
+		state = append(state, strings.Join(watched, "")...)
 	}
-	return false
+	return DigestOf(state)
 }
 
-// Current looks at the disk again, and reports whether the whole version still holds.
-func (f *Files) Current() bool {
-	fresh := f.Disk.Resolver()
-	for v := f.version; v != nil; v = v.parent {
-		if !v.current(f.Host, fresh) {
-			return false
-		}
-	}
-	return !f.Expired()
-}
-
-func (v *version) current(h *Host, fresh *disk.Resolver) bool {
-	v.mu.Lock()
-	sightings, listings := slices.Collect(maps.Values(v.paths)), slices.Clone(v.listings)
-	v.mu.Unlock()
-	dirs := map[string]disk.Info{}
-	for _, was := range sightings {
-		info, err := fresh.Resolve(was.path)
-		now := sighting{info: info, err: err}
-		if !bytes.Equal(now.identity(), was.identity()) || info.Real != was.info.Real {
-			return false
-		}
-		if info.Mode.IsDir() {
-			dirs[was.path] = info
-		}
-	}
-	return !slices.ContainsFunc(listings, func(l *listing) bool { return !v.stillLists(h, l, dirs[l.path]) })
-}
-
-func (v *version) stillLists(h *Host, l *listing, dir disk.Info) bool {
-	v.mu.Lock()
-	untouched := dir.SameVersion(l.info)
-	v.mu.Unlock()
-	if untouched {
-		return true
-	}
-	checked := settled(dir)
-	if names, err := h.readNames(dir, l.keep); err != nil || !slices.Equal(names, l.names) {
-		return false
-	}
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	l.info = checked
-	return true
-}
-
-// Identity is a digest of the state of every path that opening the source used, but for those that may grow.
-func (f *Files) Identity() [sha256.Size]byte {
-	var records []string
-	f.each(func(s *sighting, late bool) {
-		if !late && !s.mayGrow {
-			records = append(records, s.path+"\x00"+string(s.identity()))
+// Domains returns the exact state of each domain in use, for what does change as one grows.
+func (f *Files) Domains() (states []byte) {
+	var domains []sighting
+	f.each(func(s *sighting, _ bool) {
+		if s.domain != nil {
+			domains = append(domains, *s)
 		}
 	})
-	slices.Sort(records)
-	digest := sha256.New()
-	for _, record := range slices.Compact(records) {
-		digest.Write([]byte(record))
+	slices.SortFunc(domains, func(a, b sighting) int { return cmp.Compare(a.path, b.path) })
+	for _, s := range domains {
+		states = append(states, s.state()...)
 	}
-	for v := f.version; v != nil; v = v.parent {
-		digest.Write(v.listingDigest())
-	}
-	// The same files can give other stages later, as one is left out while it seems to be still being written.
-	for _, stage := range f.version.stageIdentities() {
-		digest.Write(stage[:])
-	}
-	return [sha256.Size]byte(digest.Sum(nil))
+	return states
 }
 
-// listingDigest does not depend on the order in which directories were listed.
-func (v *version) listingDigest() []byte {
+// appendListings does not depend on the order in which directories were listed.
+func (v *version) appendListings(state []byte) []byte {
 	v.mu.Lock()
 	listings := slices.Clone(v.listings)
 	v.mu.Unlock()
 	slices.SortStableFunc(listings, func(a, b *listing) int { return cmp.Compare(a.path, b.path) })
-	digest := sha256.New()
 	for _, l := range listings {
 		if !l.late {
-			digest.Write([]byte(l.path + "\x00"))
-			for _, name := range l.names {
-				digest.Write([]byte(name + "/"))
+			state = append(append(state, l.path...), 0)
+			for _, entry := range l.entries {
+				state = append(append(state, entry.Name...), '/')
 			}
 		}
 	}
-	return digest.Sum(nil)
+	return state
 }
 
-// Dependencies returns what Identity leaves out, to be stored beside what was derived from it.
-// If that is growable, files that may grow are allowed to, and it has all that the table's stages leave out too.
-func (f *Files) Dependencies(growable bool) (all []Dependency) {
-	staged := growable && f.version.stageIdentities() != nil
-	growable = growable && len(f.Reported()) == 0
+// Dependencies returns what reading has led to, which Identity leaves out, to be stored beside what was derived from it.
+func (f *Files) Dependencies() []Dependency { return f.dependencies(true) }
+
+func (f *Files) dependencies(late bool) (all []Dependency) {
 	var used []sighting
-	gather := func(always bool) func(*sighting, bool) {
-		return func(s *sighting, late bool) {
-			if late || s.mayGrow || always && !s.staged {
-				used = append(used, *s)
-			}
+	f.each(func(s *sighting, isLate bool) {
+		if isLate == late {
+			used = append(used, *s)
 		}
-	}
-	if f.each(gather(false)); staged {
-		// Not what the version was forked from, which only says which stages there are.
-		f.version.each([]int{everyColumn}, gather(true))
-	}
-	slices.SortFunc(used, func(a, b sighting) int { return cmp.Compare(a.path, b.path) })
+	})
+	slices.SortStableFunc(used, func(a, b sighting) int { return cmp.Compare(a.path, b.path) })
 	for _, s := range slices.CompactFunc(used, func(a, b sighting) bool { return a.path == b.path }) {
-		d := Dependency{Path: s.path, Identity: s.identity()}
-		if growable && s.mayGrow && !s.exact {
-			if start := f.startIdentity(s.path, s.headerBytes, s.info.Size); start != nil {
-				d.Identity = start
-			}
-		}
-		all = append(all, d)
+		all = append(all, Dependency{s.path, s.identity(f.has)})
 	}
 	return all
 }
 
 // Adopt reports whether stored dependencies still hold. The source depends on them from then on.
-// growable is as it was for [Files.Dependencies].
-func (f *Files) Adopt(stored []Dependency, growable bool) bool {
-	return !slices.ContainsFunc(stored, func(d Dependency) bool {
-		if len(d.Identity) == startBytes && d.Identity[0] == startMark {
-			return !f.stillStarts(d)
-		}
-		f.version.mu.Lock()
-		defer f.version.mu.Unlock()
-		s := f.look(d.Path)
-		holds := bytes.Equal(s.identity(), d.Identity)
-		s.exact = s.exact || holds && growable
-		return !holds
-	})
+func (f *Files) Adopt(stored []Dependency) bool {
+	return !slices.ContainsFunc(stored, func(d Dependency) bool { return !f.meets(d, f.has) })
 }
 
 // Generation changes whenever Regular may have more to list.
@@ -225,9 +188,9 @@ func (f *Files) Generation() (generation int64) {
 // Regular returns the regular files in use, by the path that led to each.
 func (f *Files) Regular() map[string]disk.Info {
 	regular := map[string]disk.Info{}
-	f.each(func(s *sighting, _ bool) {
-		if isRegular(s) {
-			regular[s.path] = s.info
+	f.eachFile(func(path string, info disk.Info) {
+		if info.Mode.IsRegular() {
+			regular[path] = info
 		}
 	})
 	return regular
@@ -236,12 +199,23 @@ func (f *Files) Regular() map[string]disk.Info {
 // ChangeTime returns the latest ctime among the files in use and the directories that opening listed.
 func (f *Files) ChangeTime() time.Time {
 	var latest int64
+	f.eachFile(func(_ string, info disk.Info) { latest = max(latest, info.ChangeTime().UnixNano()) })
+	return time.Unix(0, latest)
+}
+
+func (f *Files) eachFile(visit func(path string, info disk.Info)) {
 	f.each(func(s *sighting, _ bool) {
 		if isRegular(s) || s.listed {
-			latest = max(latest, s.info.ChangeTime().UnixNano())
+			visit(s.path, s.info)
 		}
 	})
-	return time.Unix(0, latest)
+	for _, w := range f.version.watched {
+		for _, s := range w.stamps {
+			if s.err == nil {
+				visit(s.path, s.info)
+			}
+		}
+	}
 }
 
 // Footprint estimates the memory that the record itself holds.
@@ -250,7 +224,10 @@ func (f *Files) Footprint() int64 {
 	defer f.version.mu.Unlock()
 	size := 1024 + 768*len(f.version.paths)
 	for _, l := range f.version.listings {
-		size += 256 + 64*len(l.names)
+		size += 256 + 64*len(l.entries)
+	}
+	for _, w := range f.version.watched {
+		size += 768 + 384*len(w.stamps)
 	}
 	return int64(size)
 }
@@ -264,6 +241,7 @@ func (f *Files) Confidential() bool {
 	return v.confidential.Load()
 }
 
+// each leaves out what partitions answer for.
 func (f *Files) each(visit func(s *sighting, late bool)) {
 	for v, column := f.version, f.column; v != nil; v, column = v.parent, everyColumn {
 		v.each(append([]int{column}, f.others...), visit)
@@ -280,20 +258,12 @@ func (v *version) each(columns []int, visit func(s *sighting, late bool)) {
 			scopes[column] = v.used[column]
 		}
 	}
-	for _, used := range scopes {
+	for scope, used := range scopes {
+		if scope == inPartition && columns[0] != inPartition {
+			continue
+		}
 		for s, late := range used {
 			visit(s, late)
 		}
-	}
-}
-
-func (s *sighting) identity() []byte {
-	switch {
-	case s.err == nil:
-		return s.info.AppendIdentity([]byte{'+'})
-	case errors.Is(fault.System("", s.err), fs.ErrNotExist):
-		return []byte{'-'}
-	default:
-		return []byte{'!'}
 	}
 }

@@ -1,6 +1,8 @@
 package source
 
 import (
+	"cmp"
+	"context"
 	"slices"
 
 	"github.com/fmtfs/fmtfs/internal/disk"
@@ -12,7 +14,7 @@ const maxPinnedFiles = 256
 
 // Pin prepares the most recently changed files for a reader, so that an append does not fail it.
 func (f *Files) Pin() {
-	for _, s := range newest(f.sightings(isGuarded)) {
+	for _, s := range f.newest(isGuarded) {
 		s.file.appends.Load().sample(s.file, false)
 	}
 }
@@ -20,11 +22,13 @@ func (f *Files) Pin() {
 // Readable reports whether a reader that starts now can expect to finish: the
 // most recently changed files are as they were, or have only been appended to.
 func (f *Files) Readable() bool {
-	fresh := f.Disk.Resolver()
-	for _, s := range newest(f.sightings(isRegular)) {
-		if s.recheck(fresh, func(file *File) error { return file.ReadAt(nil, 0) }) != nil {
-			return false
-		}
+	fresh, files := f.Disk.Resolver(), f.newest(isRegular)
+	check := func(i int) error {
+		return files[i].recheck(fresh, func(file *File) error { return file.ReadAt(nil, 0) })
+	}
+	// The first goes alone, to resolve the directories that the others share.
+	if len(files) > 0 && cmp.Or(check(0), f.Disk.Each(context.Background(), len(files)-1, func(i int) error { return check(i + 1) })) != nil {
+		return false
 	}
 	return !f.Expired()
 }
@@ -51,7 +55,7 @@ func (f *Files) Confirm() error {
 }
 
 // LateReads counts the reads of any files that had changed. Only those give [Files.Confirm] more to check.
-func (h *Host) LateReads() int64 { return h.guards.lateReads.Load() }
+func (h *Host) LateReads() int64 { return h.lateReads.Load() }
 
 func (f *File) holdsAllGiven() error {
 	guard := f.appends.Load()
@@ -85,15 +89,19 @@ func isRegular(s *sighting) bool { return s.err == nil && s.info.Mode.IsRegular(
 // sightings returns copies, which can be used without the version's lock.
 func (f *Files) sightings(keep func(*sighting) bool) (kept []sighting) {
 	seen := map[*sighting]bool{}
-	f.each(func(s *sighting, _ bool) {
+	visit := func(s *sighting, _ bool) {
 		if keep(s) && !seen[s] {
 			kept, seen[s] = append(kept, *s), true
 		}
-	})
+	}
+	f.each(visit)
+	f.version.each([]int{inPartition}, visit)
 	return kept
 }
 
-func newest(all []sighting) []sighting {
+// newest leaves out a table's older partitions, which may be thousands.
+func (f *Files) newest(keep func(*sighting) bool) []sighting {
+	all := f.sightings(func(s *sighting) bool { return keep(s) && (s.partition == nil || s.partition.newest.Load()) })
 	slices.SortFunc(all, func(a, b sighting) int { return b.info.ChangeTime().Compare(a.info.ChangeTime()) })
 	return all[:min(len(all), maxPinnedFiles)]
 }

@@ -13,7 +13,6 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/internal/task"
 	"github.com/fmtfs/fmtfs/vfs"
 	"github.com/fmtfs/fmtfs/vfs/internal/access"
 	"github.com/fmtfs/fmtfs/vfs/internal/layout"
@@ -77,9 +76,6 @@ func (f *fileSystem) leased(ctx context.Context, n *node) (*layout.Entry, error)
 		if entry, found := f.versions.get(n.id); found {
 			return entry, nil
 		}
-		if n.id == fuse.FUSE_ROOT_ID { // apart, so that fmtfs status can end while SRC does not answer
-			return task.Start(func() (*layout.Entry, error) { return f.tree.Lookup(context.Background(), ".") }).Wait(ctx)
-		}
 	}
 	return f.current(ctx, n)
 }
@@ -95,8 +91,10 @@ func statusEntry() *layout.Entry {
 }
 
 func (f *fileSystem) Lookup(cancel <-chan struct{}, header *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
-	parent := f.nodes.node(header.NodeId)
-	return serveToTheEnd(cancel, header.Caller, persist(func(ctx context.Context) error { return f.lookup(ctx, header.Caller, parent, name, out) }))
+	parent, caller := f.nodes.node(header.NodeId), header.Caller
+	return serveToTheEnd(cancel, caller, persist(apart(out,
+		func(ctx context.Context, out *fuse.EntryOut) error { return f.lookup(ctx, caller, parent, name, out) },
+		func(out *fuse.EntryOut) { f.nodes.forget(out.NodeId, 1) })))
 }
 
 // child finds the status file without a look at SRC, which may be on a server that has stopped answering.
@@ -156,28 +154,30 @@ func (f *fileSystem) GetAttr(cancel <-chan struct{}, in *fuse.GetAttrIn, out *fu
 	}
 	// A seek from the end, or a read through the page cache.
 	if h := f.nodes.handle(in.Fh()); in.Flags()&fuse.FUSE_GETATTR_FH != 0 && h != nil && h.file != nil {
-		return serve(cancel, func(ctx context.Context) error { return describeForReading(ctx, h, out) })
+		return serve(cancel, apart(out, func(ctx context.Context, out *fuse.AttrOut) error { return describeForReading(ctx, h, out) }, nil))
 	}
-	return serveToTheEnd(cancel, in.Caller, func(ctx context.Context) error {
+	caller := in.Caller
+	return serveToTheEnd(cancel, caller, apart(out, func(ctx context.Context, out *fuse.AttrOut) error {
 		// fstat names no handle, yet must describe the version that is open.
 		if h := f.nodes.anyHandle(n); h != nil {
 			entry, _ := h.entry.AsOpen(h.file)
-			keep, err := describe(ctx, n.path, entry, h.file.Size, f.needsExactSize(in.Caller, entry), &out.Attr)
+			keep, err := describe(ctx, n.path, entry, h.file.Size, f.needsExactSize(caller, entry), &out.Attr)
 			n.bounded.Store(keep == 0)
 			// Another process's handle may have been closed meanwhile.
-			if out.SetTimeout(keep); f.nodes.isOpen(h) {
-				return cmp.Or(err, entry.AdmitToSize(otherUser(in.Caller)))
+			out.SetTimeout(keep)
+			if f.nodes.isOpen(h) {
+				return cmp.Or(err, entry.AdmitToSize(otherUser(caller)))
 			}
 		}
 		entry, err := f.leased(ctx, n)
 		if err != nil {
 			return err
 		}
-		keep, err := describe(ctx, n.path, entry, entry.Size, f.needsExactSize(in.Caller, entry), &out.Attr)
+		keep, err := describe(ctx, n.path, entry, entry.Size, f.needsExactSize(caller, entry), &out.Attr)
 		f.lease(n.id, entry) // an open may follow, however long that took
 		out.SetTimeout(keep)
-		return cmp.Or(err, entry.AdmitToSize(otherUser(in.Caller)))
-	})
+		return cmp.Or(err, entry.AdmitToSize(otherUser(caller)))
+	}, nil))
 }
 
 func describeForReading(ctx context.Context, h *handle, out *fuse.AttrOut) error {
@@ -241,44 +241,43 @@ func unixType(mode fs.FileMode) uint32 {
 }
 
 func (f *fileSystem) Readlink(cancel <-chan struct{}, header *fuse.InHeader) (target []byte, status fuse.Status) {
-	status = serveToTheEnd(cancel, header.Caller, func(ctx context.Context) error {
-		entry, err := f.current(ctx, f.nodes.node(header.NodeId))
+	n := f.nodes.node(header.NodeId)
+	status = serveToTheEnd(cancel, header.Caller, apart(&target, func(ctx context.Context, target *[]byte) error {
+		entry, err := f.current(ctx, n)
 		if err == nil {
-			target = []byte(entry.Target)
+			*target = []byte(entry.Target)
 		}
 		return err
-	})
+	}, nil))
 	return target, status
 }
 
 // Access is asked only on a private mount, where the kernel refuses writes by itself.
 func (f *fileSystem) Access(cancel <-chan struct{}, in *fuse.AccessIn) fuse.Status {
-	return serveToTheEnd(cancel, in.Caller, func(ctx context.Context) error {
-		entry, err := f.leased(ctx, f.nodes.node(in.NodeId))
+	n, mask := f.nodes.node(in.NodeId), in.Mask
+	return serveToTheEnd(cancel, in.Caller, apart(new(struct{}), func(ctx context.Context, _ *struct{}) error {
+		entry, err := f.leased(ctx, n)
 		switch {
 		case err != nil:
 			return err
-		case in.Mask&fuse.W_OK != 0:
+		case mask&fuse.W_OK != 0:
 			return syscall.EROFS
-		case in.Mask&fuse.X_OK != 0 && entry.Mode&0o111 == 0:
+		case mask&fuse.X_OK != 0 && entry.Mode&0o111 == 0:
 			return fs.ErrPermission
 		}
 		return nil
-	})
+	}, nil))
 }
 
 // StatFs describes the disk that SRC is on.
 func (f *fileSystem) StatFs(cancel <-chan struct{}, header *fuse.InHeader, out *fuse.StatfsOut) fuse.Status {
-	storage := task.Start(func() (st syscall.Statfs_t, _ error) {
+	return serveToTheEnd(cancel, header.Caller, apart(out, func(_ context.Context, out *fuse.StatfsOut) error {
+		var st syscall.Statfs_t
 		if info, err := f.tree.SourceInfo(); err == nil {
 			_ = syscall.Statfs(info.Real, &st) // df then shows zeros
 		}
-		return st, nil
-	})
-	return serveToTheEnd(cancel, header.Caller, func(ctx context.Context) error {
-		st, err := storage.Wait(ctx)
 		out.FromStatfsT(&st)
 		out.NameLen = 255
-		return err
-	})
+		return nil
+	}, nil))
 }

@@ -22,16 +22,16 @@ type listing struct {
 
 func (f *fileSystem) OpenDir(cancel <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
 	h := &handle{node: f.nodes.node(in.NodeId), user: otherUser(in.Caller)}
-	return serveToTheEnd(cancel, in.Caller, persist(func(ctx context.Context) error {
+	return serveToTheEnd(cancel, in.Caller, persist(apart(out, func(ctx context.Context, out *fuse.OpenOut) error {
 		entry, err := f.current(ctx, h.node)
-		if err != nil {
-			return err
+		if err == nil {
+			err = entry.Admit(h.user, access.Read)
 		}
-		if err = entry.Admit(h.user, access.Read); err == nil {
+		if err == nil {
 			out.Fh = f.nodes.opened(h)
 		}
 		return err
-	}))
+	}, func(out *fuse.OpenOut) { f.nodes.released(out.Fh) })))
 }
 
 func (f *fileSystem) list(ctx context.Context, h *handle) (listed []layout.Listed, err error) {

@@ -17,16 +17,20 @@ func (f *fileSystem) Open(cancel <-chan struct{}, in *fuse.OpenIn, out *fuse.Ope
 	if in.Flags&syscall.O_ACCMODE != syscall.O_RDONLY {
 		return fuse.EROFS
 	}
-	h := &handle{node: f.nodes.node(in.NodeId), user: otherUser(in.Caller)}
-	if h.node == nil {
+	n, caller := f.nodes.node(in.NodeId), in.Caller
+	if n == nil {
 		return errno(syscall.ESTALE)
 	}
 	refusedPath, _ := f.refused.get(in.Pid)
 	f.refused.end(in.Pid)
-	lastTry := refusedPath == h.node.path
-	status := serve(cancel, func(ctx context.Context) error { return f.open(ctx, in.Caller, h, lastTry) })
+	lastTry := refusedPath == n.path
+	var h *handle
+	status := serve(cancel, apart(&h, func(ctx context.Context, h **handle) error {
+		*h = &handle{node: n, user: otherUser(caller)}
+		return f.open(ctx, caller, *h, lastTry)
+	}, func(h **handle) { (*h).file.Close() }))
 	if status == errno(syscall.ESTALE) && !lastTry {
-		f.refused.grant(in.Pid, h.node.path)
+		f.refused.grant(in.Pid, n.path)
 	}
 	if status != fuse.OK {
 		return status

@@ -8,6 +8,7 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"github.com/fmtfs/fmtfs/internal/process"
+	"github.com/fmtfs/fmtfs/internal/task"
 )
 
 const (
@@ -45,4 +46,24 @@ func serveToTheEnd(cancel <-chan struct{}, caller fuse.Caller, request func(cont
 		}
 	}()
 	return errno(request(ctx))
+}
+
+// apart lets a request's caller go as soon as its context ends, even while the disk does not answer.
+// The request has a reply of its own to fill in. If that comes too late, undo is given it.
+func apart[T any](reply *T, request func(context.Context, *T) error, undo func(*T)) func(context.Context) error {
+	return func(ctx context.Context) error {
+		own := new(T)
+		running := task.Start(func() (*T, error) { return own, request(ctx, own) })
+		if _, err := running.Wait(ctx); !running.Finished() {
+			go func() {
+				if _, err := running.Wait(context.Background()); err == nil && undo != nil {
+					undo(own)
+				}
+			}()
+			return err
+		}
+		_, err := running.Wait(ctx)
+		*reply = *own
+		return err
+	}
 }

@@ -15,7 +15,6 @@ import (
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/disk"
 	"github.com/fmtfs/fmtfs/internal/fixture/reference"
-	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -25,14 +24,14 @@ var ErrNotClaimed = errors.New("the format does not claim it")
 // Env is a host for one format. Change Options or Cache before opening anything.
 type Env struct {
 	*source.Host
-	Format format.Format
+	Format source.Format
 
 	mu       sync.Mutex
 	warnings []string
 }
 
 // New returns an Env with a 32 MiB cache.
-func New(tb testing.TB, format format.Format) *Env {
+func New(tb testing.TB, format source.Format) *Env {
 	env := &Env{Format: format}
 	env.Host = &source.Host{Disk: disk.New(disk.DefaultInFlight), Cache: cache.New(32 << 20), Warn: func(message string) {
 		env.mu.Lock()
@@ -54,8 +53,8 @@ func (e *Env) Logged() []string {
 
 // Opened is a source with its members opened.
 type Opened struct {
-	*format.Source
-	Claim format.Claim
+	*source.Source
+	Claim source.Claim
 	Files *source.Files
 	// Tables holds the members by name, or the one table under "".
 	Tables map[string]*decode.Table
@@ -75,13 +74,19 @@ func (e *Env) Open(ctx context.Context, path string) (*Opened, error) {
 		return nil, err
 	}
 	opened := &Opened{Claim: e.Format.Claim(probe, entry), Files: e.NewFiles(), Tables: map[string]*decode.Table{}, Failed: map[string]error{}}
-	if opened.Claim == format.NotMine {
+	if opened.Claim == source.NotMine {
 		return nil, fmt.Errorf("%s: %w", path, ErrNotClaimed)
 	}
 	if opened.Source, err = e.Format.Open(ctx, opened.Files, path); err != nil {
 		return nil, err
 	}
 	opened.Files.Seal()
+	if opened.Survey != nil {
+		opened.Source, err = opened.Survey(ctx, opened.Files.Fork())
+		if err != nil {
+			return nil, err
+		}
+	}
 	if opened.Table != nil {
 		opened.Tables[""] = opened.Table
 	}

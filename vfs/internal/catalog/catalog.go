@@ -2,7 +2,9 @@
 //
 // A format reads through a [source.Files], which records every path that it looked at. That record
 // is one version of the source, a [Snapshot]. The catalog looks at the paths again at most twice a
-// second, and opens a new version if any differs. Callers share one opening, which outlives them.
+// second, and opens a new version if any differs. Callers share one check and one opening, which outlive
+// them. A table across partitions has the versions of just those that its query leaves, and takes over
+// the ones that have not changed.
 //
 // A [Query] is a table and some steps. It opens the table only once all are known, so that a step on
 // the partition column rules out the other partitions before any is opened. Its result is a [Table]
@@ -15,11 +17,14 @@ import (
 	"context"
 	"errors"
 	"io/fs"
+	"slices"
+	"strings"
+	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/disk"
-	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/internal/task"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode"
@@ -36,7 +41,7 @@ const (
 type Config struct {
 	// Root is the absolute path of SRC.
 	Root      string
-	Formats   []format.Format
+	Formats   []source.Format
 	Host      *source.Host
 	Env       *encode.Env
 	Slices    *slice.Env
@@ -62,17 +67,34 @@ type Views interface {
 type Catalog struct {
 	Config
 
-	detections registry[*Detection]
-	sources    registry[Opened]
-	versions   atomic.Uint64
-	stamps     stamps
+	detections  registry[*Detection]
+	sources     registry[Opened]
+	versions    atomic.Uint64
+	times       sync.Mutex // held while a view is given its mtime
+	rootParents atomic.Pointer[recentResolver]
 }
 
 // New returns an empty catalog.
 func New(config Config) *Catalog {
 	c := &Catalog{Config: config}
 	c.detections.budget, c.sources.budget = detectionBytes, sourceBytes
+	c.detections.life, c.sources.life = c.Env.Life, c.Env.Life
 	return c
+}
+
+type recentResolver struct {
+	*disk.Resolver
+	until time.Time
+}
+
+// RootInfo describes SRC as it is now. Every request starts there, so the way to it is trusted as a version is.
+func (c *Catalog) RootInfo() (disk.Info, error) {
+	r := c.rootParents.Load()
+	if r == nil || time.Now().After(r.until) {
+		r = &recentResolver{c.Host.Disk.Resolver(), time.Now().Add(trustFor)}
+		c.rootParents.Store(r)
+	}
+	return r.Resolve(c.Root)
 }
 
 // newVersion leaves the low bits free for counting a table's problems.
@@ -81,12 +103,18 @@ func (c *Catalog) newVersion() uint64 { return c.versions.Add(2 * maxProblems) }
 // Detection is what the formats made of a file or directory in SRC.
 type Detection struct {
 	Info  disk.Info
-	Claim format.Claim
-	// Names lists a directory.
-	Names []string
+	Claim source.Claim
+	// Entries lists a directory, in order.
+	Entries []disk.Entry
 	// Err says why it could not be read, in which case no format claims it.
 	Err    error
 	format int // in Config.Formats
+}
+
+// Lists reports whether the directory had an entry of a name.
+func (d *Detection) Lists(name string) bool {
+	_, found := slices.BinarySearchFunc(d.Entries, name, func(e disk.Entry, name string) int { return strings.Compare(e.Name, name) })
+	return found
 }
 
 // Detect returns what the formats make of a path, which has just been seen to lead to info.
@@ -108,10 +136,10 @@ func (c *Catalog) detect(ctx context.Context, path string, recheck bool) (*Detec
 		d := &Detection{Err: err}
 		d.Info, _ = files.Stat(path) // any error is Entry's
 		if err == nil && d.Info.Mode.IsDir() {
-			d.Names, d.Err = files.ListAll(path)
+			d.Entries, d.Err = files.ListAll(path)
 		}
-		for i := 0; i < len(c.Formats) && d.Claim == format.NotMine && d.Err == nil && !entry.Litter; i++ {
-			claim, bug := task.Protect(func() (format.Claim, error) { return c.Formats[i].Claim(files, entry), nil })
+		for i := 0; i < len(c.Formats) && d.Claim == source.NotMine && d.Err == nil && !entry.Litter; i++ {
+			claim, bug := task.Protect(func() (source.Claim, error) { return c.Formats[i].Claim(files, entry), nil })
 			if bug != nil {
 				c.LogError(&fs.PathError{Op: "recognising", Path: path, Err: bug})
 			}

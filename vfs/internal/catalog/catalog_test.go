@@ -7,7 +7,6 @@ import (
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/disk"
-	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode"
 	"github.com/fmtfs/fmtfs/vfs/internal/render"
@@ -16,13 +15,13 @@ import (
 // oneTable is a format that finds an empty table in anything, and a layout that shows nothing.
 type oneTable struct{}
 
-func (oneTable) Claim(*source.Files, source.Entry) format.Claim { return format.Replace }
+func (oneTable) Claim(*source.Files, source.Entry) source.Claim { return source.Replace }
 func (oneTable) Stems(columns []string) []string                { return columns }
 func (oneTable) NewViews(*Table) Views                          { return nil }
 
-func (oneTable) Open(context.Context, *source.Files, string) (*format.Source, error) {
+func (oneTable) Open(context.Context, *source.Files, string) (*source.Source, error) {
 	open := func(context.Context, *source.Files) (*decode.Table, error) { return &decode.Table{}, nil }
-	return &format.Source{Members: []format.Member{{Name: "t", Open: open}}}, nil
+	return &source.Source{Members: []source.Member{{Name: "t", Open: open}}}, nil
 }
 
 func TestOldVersionsOfALiveSourceAreNotKept(t *testing.T) {
@@ -30,7 +29,7 @@ func TestOldVersionsOfALiveSourceAreNotKept(t *testing.T) {
 	style, _ := render.NewStyle(render.Options{})
 	host := &source.Host{Disk: disk.New(1), Cache: cache.New(1 << 20)}
 	defer host.Close()
-	c := New(Config{Root: src, Formats: []format.Format{oneTable{}}, Host: host, Env: &encode.Env{Life: ctx, Style: style}, Presenter: oneTable{}})
+	c := New(Config{Root: src, Formats: []source.Format{oneTable{}}, Host: host, Env: &encode.Env{Life: ctx, Style: style}, Presenter: oneTable{}})
 	found, err := c.detect(ctx, src, false)
 	if err != nil {
 		t.Fatal(err)

@@ -12,6 +12,7 @@ import (
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/vfs/internal/slice"
+	"github.com/fmtfs/fmtfs/vfs/internal/slice/match"
 )
 
 // PathName escapes =, which DuckDB and Spark would take for a column of their own, and a comma where it parts names.
@@ -35,7 +36,7 @@ func (q *Query) FindColumns(ctx context.Context, list string) (columns []Column,
 			return nil, err
 		}
 		if slices.ContainsFunc(columns, func(c Column) bool { return c.Stem == column.Stem }) {
-			return nil, slice.Refuse("the column %q is named twice", name)
+			return nil, match.Refuse("the column %q is named twice", name)
 		}
 		columns = append(columns, column.Column)
 	}
@@ -53,7 +54,7 @@ type FoundColumn struct {
 func (q *Query) FindColumn(ctx context.Context, name string) (FoundColumn, error) {
 	known := q.Shown
 	if strings.HasPrefix(name, ".") { // no column's name does, and tools look for .git and the like
-		return FoundColumn{}, slice.Refuse("%q starts with a dot; write %%2E for it", name)
+		return FoundColumn{}, match.Refuse("%q starts with a dot; write %%2E for it", name)
 	}
 	for i, open := range [...]func(context.Context) (Opened, error){q.OpenSchema, q.Base, q.openAll} {
 		t, err := AsTable(open(ctx))
@@ -80,7 +81,7 @@ func (q *Query) FindColumn(ctx context.Context, name string) (FoundColumn, error
 	if len(known) > mostNamed {
 		stems = append(stems, fmt.Sprint("and ", len(known)-mostNamed, " more"))
 	}
-	return FoundColumn{}, slice.Refuse("there is no column %q; the columns are: %s", name, strings.Join(stems, ", "))
+	return FoundColumn{}, match.Refuse("there is no column %q; the columns are: %s", name, strings.Join(stems, ", "))
 }
 
 // indexOfName accepts any byte of a name percent-encoded.

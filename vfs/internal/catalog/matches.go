@@ -12,17 +12,18 @@ import (
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/vfs/internal/slice"
+	"github.com/fmtfs/fmtfs/vfs/internal/slice/match"
 )
 
 // ParseMatch refuses only what suits no partition, since a later step may yet choose among them.
-func (q *Query) ParseMatch(ctx context.Context, column FoundColumn, name string) (*slice.Match, error) {
+func (q *Query) ParseMatch(ctx context.Context, column FoundColumn, name string) (*match.Match, error) {
 	kind, err := column.table.matchKind(ctx, column.index)
 	if err != nil {
 		return nil, err
 	}
-	match, refusal := slice.ParseMatch(name, kind)
+	m, refusal := match.Parse(name, kind)
 	if refusal == nil || q.Partitions == nil || column.index == 0 || IsProbe(name) {
-		return match, refusal
+		return m, refusal
 	}
 	parts, _ := q.partsOf(ctx, column.Stem) // without them, the refusal stands
 	var kinds []decode.Kind
@@ -35,8 +36,8 @@ func (q *Query) ParseMatch(ctx context.Context, column FoundColumn, name string)
 		kinds = append(kinds, decode.Mixed)
 	}
 	for _, kind := range kinds {
-		if match, err := slice.ParseMatch(name, kind); err == nil {
-			return match, nil
+		if m, err := match.Parse(name, kind); err == nil {
+			return m, nil
 		}
 	}
 	return nil, cmp.Or(ctx.Err(), refusal)
@@ -83,22 +84,22 @@ func (q *Query) FittedTo(ctx context.Context, base *Table) (*Query, error) {
 
 // fit is what has come of fitting a match to one version of a column.
 type fit struct {
-	match    *slice.Match
+	match    *match.Match
 	warnings []string
 	refusal  error
 }
 
-func (t *Table) fit(ctx context.Context, match *slice.Match, index int) (fit, error) {
+func (t *Table) fit(ctx context.Context, m *match.Match, index int) (fit, error) {
 	const fitBytes = 4 << 10
-	key := cache.Key{Owner: fmt.Sprintf("fit %d %q", t.Version, match), Index: int64(index)}
+	key := cache.Key{Owner: fmt.Sprintf("fit %d %q", t.Version, m), Index: int64(index)}
 	return cache.Get(cache.Keep(ctx), t.Catalog.Host.Cache, key, func(ctx context.Context) (f fit, _ int64, err error) {
 		t.Files.Column(index).Pin()
 		column := t.Columns[index]
 		column.Kind, err = t.matchKind(ctx, index)
 		if err == nil {
-			f.match, f.warnings, err = t.Catalog.Slices.Fit(ctx, match, column, fmt.Sprintf("the column %q", t.Named[index].Label))
+			f.match, f.warnings, err = t.Catalog.Slices.Fit(ctx, m, column, fmt.Sprintf("the column %q", t.Named[index].Label))
 		}
-		if refusal, refused := errors.AsType[slice.Refusal](err); refused {
+		if refusal, refused := errors.AsType[match.Refusal](err); refused {
 			f.refusal, err = refusal, nil
 		}
 		return f, fitBytes, err

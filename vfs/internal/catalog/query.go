@@ -8,10 +8,10 @@ import (
 	"time"
 
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode"
 	"github.com/fmtfs/fmtfs/vfs/internal/slice"
+	"github.com/fmtfs/fmtfs/vfs/internal/slice/match"
 )
 
 // TableRef is a table that may not have been opened yet.
@@ -20,8 +20,8 @@ type TableRef struct {
 	ModTime func() time.Time
 	// Partitions is nil unless the table can be opened in part. openSome then does that, for the
 	// partitions that choose returns. key is the same only where they are.
-	Partitions func() format.Partitions
-	openSome   func(ctx context.Context, key string, choose func() ([]int32, error)) (Opened, error)
+	Partitions func() source.Partitions
+	openSome   func(ctx context.Context, key string, choose func() (source.Choice, error)) (Opened, error)
 	openAll    func(context.Context) (Opened, error)
 }
 
@@ -33,6 +33,8 @@ type Query struct {
 	StepsPath string
 	// Shown is nil until a step has chosen columns.
 	Shown []Column
+	// AllPartitions keeps those before the last rows in the base, for a caller who describes or counts them too.
+	AllPartitions bool
 	// warnings are about the matches, once those are fitted to a table.
 	warnings []string
 }
@@ -40,9 +42,9 @@ type Query struct {
 // Step is a match, a choice of columns or a range of rows. Which, its fields tell.
 type Step struct {
 	// Match tests Columns[0]. Without it, the columns are those to show.
-	Match   *slice.Match
+	Match   *match.Match
 	Columns []Column
-	Rows    slice.Range
+	Rows    match.Range
 }
 
 // IsRows reports whether the step is a range of rows.
@@ -58,7 +60,7 @@ func (t *Table) Query() *Query {
 
 // Then returns the query with one more step, which path spells.
 func (q *Query) Then(path string, next Step) *Query {
-	longer := &Query{TableRef: q.TableRef, Steps: append(slices.Clip(q.Steps), next), StepsPath: q.StepsPath + "/" + path, Shown: q.Shown}
+	longer := &Query{TableRef: q.TableRef, Steps: append(slices.Clip(q.Steps), next), StepsPath: q.StepsPath + "/" + path, Shown: q.Shown, AllPartitions: q.AllPartitions}
 	if next.Match == nil && !next.IsRows() {
 		longer.Shown = next.Columns
 	}
@@ -70,36 +72,81 @@ func (q *Query) OpenSchema(ctx context.Context) (Opened, error) {
 	if q.Partitions == nil {
 		return q.openAll(ctx)
 	}
-	return q.openSome(ctx, "", func() ([]int32, error) { return nil, nil })
+	return q.openSome(ctx, "", func() (source.Choice, error) { return source.Choice{}, nil })
+}
+
+// choosesPartitions reports whether a step matches the partition column.
+func (q *Query) choosesPartitions(s Step) bool {
+	return q.Partitions != nil && s.Match != nil && s.Columns[0].first
+}
+
+func (q *Query) keepsWholePartitions() bool {
+	return q.Partitions != nil && !slices.ContainsFunc(q.Steps, func(s Step) bool { return s.IsRows() || s.Match != nil && !q.choosesPartitions(s) })
+}
+
+// lastRows returns how many rows from the end of its partitions the query can reach, or 0 if it needs them all.
+func (q *Query) lastRows() int64 {
+	i := slices.IndexFunc(q.Steps, func(s Step) bool { return s.IsRows() || s.Match != nil && !q.choosesPartitions(s) })
+	if i < 0 || q.Partitions == nil || q.AllPartitions || !q.Steps[i].IsRows() || q.Steps[i].Rows.To > 0 {
+		return 0
+	}
+	return max(-q.Steps[i].Rows.From, 0)
+}
+
+// WithAllPartitions returns the query itself unless its base leaves out the partitions before the last rows.
+func (q *Query) WithAllPartitions() *Query {
+	if q.lastRows() == 0 {
+		return q
+	}
+	all := *q
+	all.AllPartitions = true
+	return &all
 }
 
 // Base is the table without the partitions that the steps rule out. Rows are numbered after that can be done.
 func (q *Query) Base(ctx context.Context) (Opened, error) {
-	var matches []*slice.Match
+	var matches []*match.Match
 	for _, s := range q.Steps {
 		if s.IsRows() {
 			break
 		}
-		if q.Partitions != nil && s.Match != nil && s.Columns[0].first {
+		if q.choosesPartitions(s) {
 			matches = append(matches, s.Match)
 		}
 	}
-	if matches == nil {
+	if matches == nil && q.lastRows() == 0 {
 		return q.openAll(ctx)
 	}
-	return q.openSome(ctx, fmt.Sprintf("%q", matches), func() (chosen []int32, err error) {
-		for i, match := range matches {
-			matching, err := q.Catalog.Slices.Matching(q.Catalog.Env.Life, match, q.Partitions().Values)
-			if err != nil {
-				return nil, err
-			}
-			if i > 0 {
-				matching = slices.DeleteFunc(matching, func(p int32) bool { _, found := slices.BinarySearch(chosen, p); return !found })
-			}
-			chosen = matching
+	return q.openSome(ctx, fmt.Sprintf("%q %d", matches, q.lastRows()), func() (source.Choice, error) { return q.choose(matches) })
+}
+
+func (q *Query) choose(matches []*match.Match) (source.Choice, error) {
+	values := q.Partitions().Values
+	passed, named := make([]int, values.Len), make([]bool, values.Len)
+	for _, m := range matches {
+		matching, err := q.Catalog.Slices.Matching(q.Catalog.Env.Life, m, values)
+		points, pointsErr := q.Catalog.Slices.Matching(q.Catalog.Env.Life, m.Points(), values)
+		if err := cmp.Or(err, pointsErr); err != nil {
+			return source.Choice{}, err
 		}
-		return chosen, nil
-	})
+		for _, place := range matching {
+			passed[place]++
+		}
+		for _, place := range points {
+			named[place] = true
+		}
+	}
+	choice := source.Choice{LastRows: q.lastRows()}
+	for place := range int32(values.Len) {
+		if passed[place] < len(matches) {
+			continue
+		}
+		choice.Places = append(choice.Places, place)
+		if named[place] {
+			choice.Named = append(choice.Named, place)
+		}
+	}
+	return choice, nil
 }
 
 // Result returns the slice's table, or why there is none.
@@ -114,7 +161,7 @@ func (q *Query) Result(ctx context.Context) (Opened, error) {
 		return nil, err
 	}
 	// A slice has no files of its own, and lasts as long as its base's version.
-	return q.Catalog.sources.get(ctx, fmt.Sprintf("slice %q %q", base.Title, q.StepsPath), loader[Opened]{
+	return q.Catalog.sources.get(ctx, fmt.Sprintf("slice %q %q %t", base.Title, q.StepsPath, q.lastRows() > 0), loader[Opened]{
 		newFiles: q.Catalog.Host.NewFiles, parent: base.Version,
 		load: func(*source.Files) (Opened, int64) {
 			t := fitted.Apply(base)
@@ -158,6 +205,10 @@ func (q *Query) Project(base *Table) (_ *decode.Table, steps []slice.Step, named
 func (q *Query) Apply(base *Table) *Table {
 	projected, steps, named, indexes := q.Project(base)
 	shown := cmp.Or(len(q.Shown), len(base.Named))
+	var runs []source.Run
+	if q.keepsWholePartitions() { // which the base has chosen already
+		runs, steps = base.Whole.Runs, nil
+	}
 	sliced := q.Catalog.Slices.Apply(projected, steps)
 	sliced.Columns = sliced.Columns[:shown]
 	if slices.ContainsFunc(sliced.PrimaryKey, func(key string) bool {
@@ -177,6 +228,6 @@ func (q *Query) Apply(base *Table) *Table {
 	if slices.ContainsFunc(named[shown:], func(tested Column) bool { return !tested.first || q.Partitions == nil }) {
 		counting = max(counting, encode.BySearch)
 	}
-	t.addViews(counting, s.Files.Columns(indexes), func(i int) *source.Files { return s.Files.Columns(append(slices.Clone(indexes[shown:]), indexes[i])) })
+	t.addViews(counting, runs, s.Files.Columns(indexes), func(i int) *source.Files { return s.Files.Columns(append(slices.Clone(indexes[shown:]), indexes[i])) })
 	return t
 }

@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"cmp"
 	"container/list"
 	"context"
 	"sync"
@@ -13,13 +14,16 @@ import (
 const (
 	// trustFor, plus the second for which the kernel keeps an answer, is how long a change can go unseen.
 	trustFor = 500 * time.Millisecond
-	// The most recently used few are kept whatever they weigh, or two large sources would evict each other.
-	alwaysKept = 8
+	// The most recently used are kept past the budget, or two large sources would evict each other:
+	// a few up to overdraft times the budget, and a source, its table and a slice whatever they weigh.
+	usuallyKept, alwaysKept = 8, 3
+	overdraft               = 4
 )
 
 // registry holds what has been made from files, until they change or it needs the room.
 type registry[T any] struct {
 	budget int64
+	life   context.Context
 
 	mu      sync.Mutex
 	records map[string]*record[T]
@@ -35,8 +39,11 @@ type record[T any] struct {
 	element *list.Element // guarded by registry.mu, as is bytes
 	bytes   int64
 
-	mu      sync.Mutex // held while the files are looked at again
+	mu      sync.Mutex
 	trusted time.Time
+	// check is the latest look at the files, which began at checkBegan.
+	check      *task.Future[bool]
+	checkBegan time.Time
 }
 
 // loader says how to make a registry's value.
@@ -53,17 +60,17 @@ type loader[T any] struct {
 }
 
 func (r *registry[T]) get(ctx context.Context, key string, how loader[T]) (T, error) {
-	for awaited := []string(nil); ; {
-		rec, made := r.findOrStart(key, how, awaited)
-		waited := made || !rec.future.Finished()
+	for earlier := (*source.Files)(nil); ; {
+		rec, made := r.findOrStart(key, how, earlier)
+		current := made || !rec.future.Finished()
 		value, err := rec.future.Wait(ctx)
-		if ctx.Err() != nil && err != nil {
+		if err == nil && rec.parent == how.parent && !current {
+			current, err = rec.current(ctx, r.life, how.recheck || how.replaced != nil && how.replaced(rec.files))
+		}
+		if err == nil && rec.parent == how.parent && current || ctx.Err() != nil && err != nil {
 			return value, err
 		}
-		if err == nil && rec.parent == how.parent && (waited || rec.current(how.recheck || how.replaced != nil && how.replaced(rec.files))) {
-			return value, nil
-		}
-		awaited = rec.files.Awaited()
+		earlier = rec.files
 		r.drop(key, rec)
 		if err != nil {
 			return value, err
@@ -71,7 +78,7 @@ func (r *registry[T]) get(ctx context.Context, key string, how loader[T]) (T, er
 	}
 }
 
-func (r *registry[T]) findOrStart(key string, how loader[T], awaited []string) (rec *record[T], made bool) {
+func (r *registry[T]) findOrStart(key string, how loader[T], earlier *source.Files) (rec *record[T], made bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	rec = r.records[key]
@@ -87,29 +94,53 @@ func (r *registry[T]) findOrStart(key string, how loader[T], awaited []string) (
 	rec.future = task.Start(func() (T, error) {
 		began := time.Now()
 		value, bytes := how.load(rec.files)
-		rec.files.Anticipate(awaited)
+		if earlier != nil { // which has also kept its partitions' facts in memory until now
+			rec.files.Anticipate(earlier)
+		}
 		rec.files.Seal()
-		// A live source that is slow to open must be usable for longer than opening it takes.
-		rec.trusted = began.Add(max(trustFor, 3*time.Since(began)))
+		rec.trusted = trustAfter(began)
 		r.weigh(key, rec, bytes+rec.files.Footprint())
 		return value, nil
 	})
 	return rec, true
 }
 
-func (rec *record[T]) current(recheck bool) bool {
-	rec.mu.Lock()
-	defer rec.mu.Unlock()
-	now := time.Now()
-	if !recheck && now.Before(rec.trusted) {
-		return !rec.files.Expired()
+// trustAfter counts from the end of a look at the files. On slow storage, a source must be usable for longer than that takes.
+func trustAfter(began time.Time) time.Time { return time.Now().Add(max(trustFor, 2*time.Since(began))) }
+
+// current looks at the files again if that is due, once for all who ask meanwhile.
+func (rec *record[T]) current(ctx, life context.Context, recheck bool) (bool, error) {
+	for asked := time.Now(); ; {
+		rec.mu.Lock()
+		if !recheck && asked.Before(rec.trusted) {
+			rec.mu.Unlock()
+			return !rec.files.Expired(), nil
+		}
+		if rec.check == nil || rec.check.Finished() && rec.checkBegan.Before(asked) {
+			rec.startCheck(life)
+		}
+		check, began := rec.check, rec.checkBegan
+		rec.mu.Unlock()
+		// One that was under way may have passed a file before the change that this caller has seen.
+		if holds, err := check.Wait(ctx); !holds || !recheck || !began.Before(asked) {
+			return holds, cmp.Or(err, life.Err())
+		}
 	}
-	if !rec.files.Current() {
-		rec.trusted = now
-		return false
-	}
-	rec.trusted = now.Add(trustFor)
-	return true
+}
+
+func (rec *record[T]) startCheck(life context.Context) {
+	began := time.Now()
+	rec.checkBegan = began
+	rec.check = task.Start(func() (bool, error) {
+		holds := rec.files.Current(life)
+		rec.mu.Lock()
+		defer rec.mu.Unlock()
+		rec.trusted = time.Time{}
+		if holds {
+			rec.trusted = trustAfter(began)
+		}
+		return holds, nil
+	})
 }
 
 func (r *registry[T]) weigh(key string, rec *record[T], bytes int64) {
@@ -119,7 +150,7 @@ func (r *registry[T]) weigh(key string, rec *record[T], bytes int64) {
 		rec.bytes = bytes
 		r.bytes += bytes
 	}
-	for r.bytes > r.budget && r.order.Len() > alwaysKept {
+	for r.bytes > r.budget && r.order.Len() > usuallyKept || r.bytes > overdraft*r.budget && r.order.Len() > alwaysKept {
 		r.remove(r.order.Back().Value.(string))
 	}
 }

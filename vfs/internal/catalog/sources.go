@@ -4,13 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync/atomic"
 	"time"
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/disk"
 	"github.com/fmtfs/fmtfs/internal/fault"
-	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/internal/task"
 )
@@ -46,11 +44,12 @@ type opener func(*Snapshot) (Opened, int64, error)
 func (c *Catalog) open(ctx context.Context, key, path string, how loader[Opened], open opener) (Opened, error) {
 	how.recheck = c.Host.Following
 	how.load = func(files *source.Files) (Opened, int64) {
-		s := &Snapshot{Catalog: c, Path: path, Files: files, Version: c.newVersion(), moved: c.lastMoved(path)}
+		s := &Snapshot{Catalog: c, Path: path, Files: files, Version: c.newVersion()}
 		var bytes int64
 		opened, err := task.Protect(func() (opened Opened, err error) {
 			s.Info, err = files.Stat(path)
 			if err == nil {
+				s.moved = c.lastMoved(path, files)
 				opened, bytes, err = open(s)
 			}
 			return opened, err
@@ -94,46 +93,7 @@ func (c *Catalog) Open(ctx context.Context, path string, d *Detection) (Opened, 
 		for _, warning := range opened.Warnings {
 			c.Host.WarnOnOpening(path, warning)
 		}
-		return &Database{Snapshot: s, Source: opened, ModTime: s.clock("tables of "+path, s.Files)}, 512 * int64(len(opened.Members)), nil
+		db, bytes := s.newDatabase("source ", opened)
+		return db, bytes, nil
 	})
-}
-
-// Database is one version of a source that has several tables.
-type Database struct {
-	*Snapshot
-	Source  *format.Source
-	ModTime func() time.Time
-	// Directory is for a layout to keep what it makes of this version.
-	Directory atomic.Value
-}
-
-// Member returns a query for all of table i, which messages call name. It opens nothing.
-func (d *Database) Member(i int, name string) *Query {
-	member, life := d.Source.Members[i], d.Catalog.Env.Life
-	open := func(ctx context.Context, key string, open func(*source.Files) (*decode.Table, error)) (Opened, error) {
-		// One record for all versions of the database, or those of a live log would pile up.
-		how := loader[Opened]{newFiles: d.Files.Fork, parent: d.Version}
-		return d.Catalog.open(ctx, fmt.Sprintf("%q %d%s", d.Path, i, key), d.Path, how, func(s *Snapshot) (Opened, int64, error) {
-			table, err := open(s.Files)
-			if err != nil {
-				return nil, 0, err
-			}
-			return s.newTable(d.Path+"/"+name, table)
-		})
-	}
-	return &Query{TableRef: &TableRef{
-		Snapshot: d.Snapshot, ModTime: d.ModTime, Partitions: member.Partitions,
-		openAll: func(ctx context.Context) (Opened, error) {
-			return open(ctx, "", func(files *source.Files) (*decode.Table, error) { return member.Open(life, files) })
-		},
-		openSome: func(ctx context.Context, key string, choose func() ([]int32, error)) (Opened, error) {
-			return open(ctx, " some "+key, func(files *source.Files) (*decode.Table, error) {
-				chosen, err := choose()
-				if err != nil {
-					return nil, err
-				}
-				return member.Partitions().Open(life, files, chosen)
-			})
-		},
-	}}
 }

@@ -79,7 +79,7 @@ func (s *Snapshot) newTable(title string, decoded *decode.Table) (Opened, int64,
 		column.Data, column.Err = nil, nil
 		t.Named = append(t.Named, Column{column, labels[i], stems[i], i == 0})
 	}
-	t.addViews(countingOf(decoded), s.Files, s.Files.Column)
+	t.addViews(countingOf(decoded), withRows(s.Files.Runs()), s.Files, s.Files.Column)
 	for i, notes := range style.Frame(render.CSV, labels).HeaderNotes {
 		for _, warning := range style.Describe(notes) {
 			t.AllWarnings = append(t.AllWarnings, fmt.Sprintf("the name of column %q %s", labels[i], warning))
@@ -89,6 +89,16 @@ func (s *Snapshot) newTable(title string, decoded *decode.Table) (Opened, int64,
 		s.Catalog.Host.WarnOnOpening(title, warning)
 	}
 	return t, t.footprint(), nil
+}
+
+func withRows(runs []source.Run) (some []source.Run) {
+	var end int64
+	for _, run := range runs {
+		if run.End > end {
+			some, end = append(some, run), run.End
+		}
+	}
+	return some
 }
 
 // countingOf takes columns with zones for a sign of partitions, which are counted by their headers.
@@ -102,10 +112,10 @@ func countingOf(t *decode.Table) encode.Counting {
 }
 
 // addViews takes the files that all the columns need, and those that one does.
-func (t *Table) addViews(counting encode.Counting, allNeed *source.Files, needs func(column int) *source.Files) {
+func (t *Table) addViews(counting encode.Counting, runs []source.Run, allNeed *source.Files, needs func(column int) *source.Files) {
 	t.Problems, t.byStem = &Problems{Snapshot: t.Snapshot}, map[string]*Projection{}
 	env := t.Catalog.Env
-	whole := &encode.Rows{Env: env, Title: t.Title, Name: env.Style.Charset.String(t.Name), End: t.Rows, Err: t.Err, Count: t.CountRows, Counting: counting}
+	whole := &encode.Rows{Env: env, Title: t.Title, Name: env.Style.Charset.String(t.Name), End: t.Rows, Err: t.Err, Count: t.CountRows, Counting: counting, Runs: runs}
 	if t.Rows == decode.UnknownRows {
 		whole.End = encode.ToTheEnd
 	}
@@ -114,7 +124,7 @@ func (t *Table) addViews(counting encode.Counting, allNeed *source.Files, needs 
 	}
 	for i, column := range t.Columns {
 		named := t.Named[i]
-		rows := &encode.Rows{Env: env, Title: t.Title, Columns: []*encode.Column{{Column: column, Label: named.Label}}, End: encode.ToTheEnd, Err: column.Err}
+		rows := &encode.Rows{Env: env, Title: t.Title, Columns: []*encode.Column{{Column: column, Label: named.Label}}, End: encode.ToTheEnd, Err: column.Err, Runs: runs}
 		p := t.newProjection(named.Stem, rows, needs(i))
 		p.Index = i
 		t.ByColumn, t.byStem[named.Stem] = append(t.ByColumn, p), p
@@ -131,7 +141,7 @@ func (t *Table) newProjection(stem string, rows *encode.Rows, needs *source.File
 	if t.Slice != nil {
 		files = t.Files // any column can be the shortest, where a slice ends
 	}
-	return &Projection{Rows: rows, Needs: needs, Files: files, ModTime: t.clock(t.Title+t.SlicePath()+"/"+stem, files)}
+	return &Projection{Rows: rows, Needs: needs, Files: files, ModTime: t.Clock(t.Title+t.SlicePath()+"/"+stem, files, nil)}
 }
 
 // Find returns nil if no column has the stem.

@@ -1,8 +1,7 @@
 package catalog
 
 import (
-	"crypto/sha256"
-	"hash/maphash"
+	"fmt"
 	"path/filepath"
 	"sync"
 	"time"
@@ -14,45 +13,16 @@ import (
 // rsync and make take a file whose mtime is the same, to the second, for unchanged.
 // So a view's comes from ctimes, which no copy or rename leaves as they were.
 
-// maxStamps bounds the memory of which times have been shown.
-const maxStamps = 1 << 15
-
-// stamps gives each version of a view another second than the one before had.
-type stamps struct {
-	mu   sync.Mutex
-	seed maphash.Seed
-	last map[uint64]stamp
+// shownTime is the mtime that a view has had since its identity last changed. It is stored, since the
+// ctimes also move for what leaves the view alone: a longer domain, and a new partition beside its own.
+type shownTime struct {
+	Identity source.Digest
+	UnixNano int64
 }
 
-type stamp struct {
-	identity       [sha256.Size]byte
-	changed, shown int64
-}
-
-func (s *stamps) show(view string, identity [sha256.Size]byte, changed time.Time) time.Time {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.last == nil || len(s.last) >= maxStamps {
-		s.seed, s.last = maphash.MakeSeed(), map[uint64]stamp{}
-	}
-	key := maphash.String(s.seed, view)
-	last, known := s.last[key]
-	shown := time.Unix(0, last.shown)
-	switch {
-	case known && last.identity == identity && last.changed == changed.UnixNano():
-	// Only so far ahead, or the time of a table that is always growing would run away.
-	case known && changed.Unix() <= shown.Unix() && shown.Unix() <= max(time.Now().Unix(), changed.Unix())+1:
-		shown = shown.Add(time.Second)
-	default:
-		shown = changed
-	}
-	s.last[key] = stamp{identity, changed.UnixNano(), shown.UnixNano()}
-	return shown
-}
-
-// clock returns what gives the mtime of whatever is made from files. That can move
-// once, when reading comes upon a file that opening did not.
-func (s *Snapshot) clock(name string, files *source.Files) func() time.Time {
+// Clock returns what gives the mtime of whatever is made from files, and from what also returns if that is
+// not nil. It can move once, when reading comes upon a file that opening did not.
+func (s *Snapshot) Clock(name string, files *source.Files, also func() []byte) func() time.Time {
 	var mu sync.Mutex
 	var shown time.Time
 	generation := int64(-1)
@@ -60,16 +30,44 @@ func (s *Snapshot) clock(name string, files *source.Files) func() time.Time {
 		mu.Lock()
 		defer mu.Unlock()
 		if now := files.Generation(); now != generation {
-			changed := later(files.ChangeTime(), s.moved)
-			generation, shown = now, s.Catalog.stamps.show(name, files.Identity(), changed)
+			state := fmt.Append(nil, files.Identity(), files.Dependencies())
+			if also != nil {
+				state = append(state, also()...)
+			}
+			generation, shown = now, s.show(name, source.DigestOf(state), files)
 		}
 		return shown
 	}
 }
 
+// show gives each version of a view another second than the one before had.
+func (s *Snapshot) show(name string, identity source.Digest, files *source.Files) time.Time {
+	host := s.Catalog.Host
+	key := fmt.Sprintf("mtime 1 %q %q %q", name, host.Options.SymDir, host.Options.LogSchema)
+	s.Catalog.times.Lock()
+	defer s.Catalog.times.Unlock()
+	last, known := source.LoadFacts[shownTime](host, key)
+	shown := time.Unix(0, last.UnixNano)
+	if known && last.Identity == identity {
+		return shown
+	}
+	// Only so far ahead, or the time of a table that is always growing would run away.
+	if changed := later(files.ChangeTime(), s.moved); known && changed.Unix() <= shown.Unix() && shown.Unix() <= max(time.Now().Unix(), changed.Unix())+1 {
+		shown = shown.Add(time.Second)
+	} else {
+		shown = changed
+	}
+	lifetime := source.AllRuns
+	if files.Confidential() {
+		lifetime = source.ThisRun
+	}
+	source.SaveFacts(host, key, shownTime{identity, shown.UnixNano()}, lifetime)
+	return shown
+}
+
 // lastMoved returns when a link or a directory on the way from SRC to a path was last put in place.
-func (c *Catalog) lastMoved(path string) (moved time.Time) {
-	resolve := c.Host.Disk.Resolver().Resolve
+func (c *Catalog) lastMoved(path string, files *source.Files) (moved time.Time) {
+	resolve := files.Apart().Stat
 	for ; disk.Within(path, c.Root) && path != "/"; path = filepath.Dir(path) {
 		info, err := resolve(path)
 		if err != nil {
@@ -79,8 +77,8 @@ func (c *Catalog) lastMoved(path string) (moved time.Time) {
 		if !info.ChangeTime().Equal(info.ModTime()) {
 			moved = later(moved, info.ChangeTime())
 		}
-		if dir, err := resolve(filepath.Dir(path)); err == nil {
-			if link, err := c.Host.Disk.Lstat(filepath.Join(dir.Real, filepath.Base(path))); err == nil && !link.SameFile(info) {
+		if dir, err := resolve(filepath.Dir(path)); err == nil && info.Real != filepath.Join(dir.Real, filepath.Base(path)) {
+			if link, err := c.Host.Disk.Lstat(filepath.Join(dir.Real, filepath.Base(path))); err == nil {
 				moved = later(moved, link.ChangeTime())
 			}
 		}

@@ -25,8 +25,10 @@ type Output struct {
 	Listed func(ctx context.Context, rows *Rows) bool
 	// Costly means that a file is measured by making it, which takes far longer than reading its rows.
 	Costly bool
-	// RowByRow means that what is measured of some rows depends on no others, and on no symbols but their own.
-	RowByRow bool
+	// Positional means that the bytes of some rows depend on where in the table they are, and on the columns' kinds.
+	Positional bool
+	// HoldsDomains means that a file has symbols that its rows lack, and so changes as a domain grows.
+	HoldsDomains bool
 }
 
 // Env is what all the tables of a tree share.

@@ -9,6 +9,8 @@ import (
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/format"
+	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/internal/task"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
@@ -47,6 +49,8 @@ type Rows struct {
 	Counting Counting
 	// Partitions, if set, bounds the number of partitions that the rows of a slice lie in.
 	Partitions func() int
+	// Runs is set if the rows are just those of some partitions.
+	Runs []source.Run
 }
 
 // FailingWhenRead returns a copy whose Err is err, in which a column that cannot be opened fails only its own reads.
@@ -154,10 +158,13 @@ func (r *Rows) readBatch(ctx context.Context, vectors []decode.Vector, backwards
 	return 0, nil
 }
 
-// StripeRows returns how many rows are worth spelling together. It judges their width by the first few.
-func (r *Rows) StripeRows(ctx context.Context) (int64, error) {
+// StripeRows returns how many rows are worth spelling together, in the run that starts at first.
+// It judges their width by the partition's headers, or else by the first few.
+func (r *Rows) StripeRows(ctx context.Context, first int64) (int64, error) {
 	cells := int64(max(len(r.Columns), 1))
-	if slices.ContainsFunc(r.Columns, func(c *Column) bool { return c.Kind == decode.Null || c.Kind >= decode.Text }) {
+	if r.Runs != nil {
+		cells = max(cells, r.rowWeight(ctx, first)*8/12)
+	} else if slices.ContainsFunc(r.Columns, func(c *Column) bool { return c.Kind == decode.Null || c.Kind >= decode.Text }) {
 		_, err := r.EachBatch(ctx, 0, sampleRows, func(vectors []decode.Vector, _ int) (bool, error) {
 			var bytes int
 			for i := range vectors {
@@ -173,6 +180,16 @@ func (r *Rows) StripeRows(ctx context.Context) (int64, error) {
 	}
 	// Very wide rows still come several at a time, as each read of a column has its cost.
 	return max(stripeCells/cells, min(sampleRows, 8*stripeCells/cells), 1), nil
+}
+
+func (r *Rows) rowWeight(ctx context.Context, row int64) (weight int64) {
+	for _, c := range r.Columns {
+		if zoned, ok := c.Data.(format.Indexed); ok {
+			zone, _ := zoned.ZoneAt(ctx, row) // damage is left for the chunk that holds it to report
+			weight += zone.RowWeight
+		}
+	}
+	return weight
 }
 
 // Extents is what can be said of rows without reading them.

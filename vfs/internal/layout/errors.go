@@ -21,8 +21,8 @@ type ErrorDir struct{ *catalog.Problems }
 
 // OpeningProblems returns what kept a directory's source from opening.
 func OpeningProblems(ctx context.Context, dir Directory) []*decode.Error {
-	if root, isRoot := dir.(extended); isRoot {
-		dir, _ = root.additions(ctx) // it fails only when ctx ends
+	if failed, ok := Additions(ctx, dir).(*catalog.Problems); ok {
+		return failed.All()
 	}
 	if failed, ok := dir.(ErrorDir); ok {
 		return failed.All()

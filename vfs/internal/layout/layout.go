@@ -48,6 +48,8 @@ type TableDir interface {
 	Check(ctx context.Context)
 	// ToIndex returns the listed views, in sets that one pass measures.
 	ToIndex(ctx context.Context, costly bool) [][]view.File
+	// Version changes whenever the bytes of any of them do.
+	Version() string
 }
 
 // Query returns nil for an entry that is no table's directory.
@@ -73,7 +75,7 @@ func (e *Entry) Table(ctx context.Context) (*decode.Table, error) {
 	dir, err := e.dir(ctx, false)
 	switch dir := dir.(type) {
 	case QueryDir:
-		t, err := catalog.AsTable(dir.Query().Result(ctx))
+		t, err := catalog.AsTable(dir.Query().WithAllPartitions().Result(ctx))
 		if err != nil {
 			return nil, err
 		}

@@ -9,7 +9,7 @@ import (
 	"syscall"
 
 	"github.com/fmtfs/fmtfs/internal/disk"
-	"github.com/fmtfs/fmtfs/internal/format"
+	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/vfs/internal/catalog"
 )
 
@@ -21,7 +21,7 @@ type Mirror struct {
 
 // Root returns the entry for SRC.
 func (m Mirror) Root(ctx context.Context) (*Entry, error) {
-	info, err := m.Catalog.Host.Disk.Resolve(m.Catalog.Root)
+	info, err := m.Catalog.RootInfo()
 	if err != nil {
 		return nil, err
 	}
@@ -37,11 +37,8 @@ func (m Mirror) open(ctx context.Context, path string, found *catalog.Detection)
 	if failed, ok := opened.(*catalog.Problems); ok {
 		return ErrorDir{failed}, nil
 	}
-	if found.Claim != format.Extend {
+	if found.Claim != source.Extend {
 		return m.Layout.Directory(opened, nil), nil
-	}
-	if db, ok := opened.(*catalog.Database); ok && len(db.Source.Members) == 0 {
-		return ErrorDir{&catalog.Problems{Snapshot: db.Snapshot}}, nil
 	}
 	return m.Layout.Directory(opened, found), nil
 }
@@ -61,9 +58,9 @@ func (m Mirror) entry(ctx context.Context, above *mirrorDir, path string, info d
 			}
 			dir := &mirrorDir{Mirror: m, path: path, info: info, above: above, found: found}
 			switch found.Claim {
-			case format.Replace:
+			case source.Replace:
 				return m.open(ctx, path, found)
-			case format.Extend:
+			case source.Extend:
 				return extended{dir}, nil
 			}
 			return dir, nil
@@ -73,7 +70,7 @@ func (m Mirror) entry(ctx context.Context, above *mirrorDir, path string, info d
 		if err != nil {
 			return nil, err
 		}
-		if found.Claim == format.NotMine {
+		if found.Claim == source.NotMine {
 			entry.Live, entry.Version, entry.content = true, info.Inode(), passThrough{m.Catalog.Host.Disk, info}
 			break
 		}
@@ -105,6 +102,8 @@ func (m *mirrorDir) Child(ctx context.Context, name string) (*Entry, error) {
 		return nil, err
 	case err == nil && !m.encloses(info):
 		return m.entry(ctx, m, path, info)
+	case errors.Is(err, fs.ErrNotExist) && !m.found.Lists(name) && m.info.SameVersion(m.found.Info):
+		return nil, err
 	}
 	// A link that dangles, loops, leads into the mount or would make the tree endless stays a link.
 	realPath := filepath.Join(m.info.Real, name)
@@ -136,19 +135,22 @@ func (m *mirrorDir) encloses(info disk.Info) bool {
 }
 
 func (m *mirrorDir) List(ctx context.Context) ([]Listed, error) {
-	listed := make([]Listed, 0, len(m.found.Names))
-	for _, name := range m.found.Names {
-		entry, err := m.Child(ctx, name)
-		switch {
-		case ctx.Err() != nil:
-			return nil, ctx.Err()
-		case err == nil:
-			listed = append(listed, Listed{Name: name, Type: entry.Mode.Type()})
-		case !errors.Is(err, fs.ErrNotExist):
-			listed = append(listed, Listed{Name: name, Type: fs.ModeIrregular})
+	storage, listed := m.Catalog.Host.Disk, make([]Listed, len(m.found.Entries))
+	err := storage.Each(ctx, len(listed), func(i int) error {
+		name := m.found.Entries[i].Name
+		if m.found.Entries[i].Type.IsDir() && !storage.IsOwnMount(filepath.Join(m.info.Real, name)) {
+			listed[i] = Listed{Name: name, Type: fs.ModeDir}
+		} else if entry, err := m.Child(ctx, name); err == nil {
+			listed[i] = Listed{Name: name, Type: entry.Mode.Type()}
+		} else if !errors.Is(err, fs.ErrNotExist) {
+			listed[i] = Listed{Name: name, Type: fs.ModeIrregular}
 		}
+		return ctx.Err()
+	})
+	if err != nil {
+		return nil, err
 	}
-	return listed, m.found.Err
+	return slices.DeleteFunc(listed, func(l Listed) bool { return l.Name == "" }), m.found.Err
 }
 
 // extended is a mirrored directory that is also a source of tables.
@@ -181,5 +183,18 @@ func (e extended) List(ctx context.Context) ([]Listed, error) {
 		return nil, err
 	}
 	more, err := added.List(ctx)
-	return append(listed, slices.DeleteFunc(more, func(l Listed) bool { return slices.Contains(e.found.Names, l.Name) })...), err
+	return append(listed, slices.DeleteFunc(more, func(l Listed) bool { return e.found.Lists(l.Name) })...), err
+}
+
+// Additions returns what a directory's own source opens as, with all its tables. It is nil unless that adds to a mirrored directory.
+func Additions(ctx context.Context, dir Directory) catalog.Opened {
+	root, isRoot := dir.(extended)
+	if !isRoot {
+		return nil
+	}
+	opened, _ := root.Catalog.Open(ctx, root.path, root.found) // these fail only when ctx ends
+	if db, ok := opened.(*catalog.Database); ok {
+		opened, _ = db.Surveyed(ctx)
+	}
+	return opened
 }

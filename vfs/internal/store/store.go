@@ -1,19 +1,16 @@
-// Package store keeps measurements on disk between mounts.
+// Package store keeps facts on disk between mounts, as records that are found by key.
 //
-// It is only a cache. A record that is missing, damaged, stale or from another
-// release is ignored and later replaced, and any number of processes may share a directory.
+// It is only a cache. A record that is missing or damaged is rebuilt by whoever needs it, and any
+// number of processes may share a directory. However many records there are, they take 16 files.
 package store
 
 import (
+	"cmp"
 	"crypto/sha256"
-	"encoding/hex"
 	"errors"
 	"fmt"
-	"io"
-	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -23,151 +20,148 @@ import (
 )
 
 const (
-	// DefaultLimit has room for the marks of about 20 TB of text.
-	DefaultLimit = 256 << 20
+	// DefaultLimit has room for the measurements of about 100 TB of text.
+	DefaultLimit = 2 << 30
 
-	recordSuffix    = ".marks"
-	temporarySuffix = ".partial"
-	diskBlock       = 4096
+	// Several files, so that one question reads only some of them, and compacting one is soon done.
+	logCount = 16
+	// fenceTrust is how long the directory is taken to stay out of the mount.
+	fenceTrust = time.Second
 )
 
-// Store is safe for concurrent use. A nil Store holds nothing.
+// Store is safe for concurrent use.
 type Store struct {
-	// Disk, if set, keeps the store out of the mount that it serves. Set it before use.
-	Disk *disk.Disk
+	dir  string
+	disk *disk.Disk
+	warn func(message string)
+	logs [logCount]log
 
-	dir   string
-	limit int64
+	clearing sync.Once
 
-	mu sync.Mutex
-	// untilTrim is how much more may be written before the directory is totalled again.
-	untilTrim int64
+	mu           sync.Mutex
+	failure      error
+	fenceChecked time.Time
+	fenced       bool
 }
 
-// New returns a store of up to limit bytes under dir, which is created on the first Save.
-func New(dir string, limit int64) *Store {
-	// A directory of its own is private whatever dir is, and trimming meets no other files.
-	return &Store{dir: filepath.Join(dir, "measurements"), limit: limit}
-}
-
-// Load returns the record of a view, if there is a sound one. It may be of another version.
-func (s *Store) Load(view string) *Record { return decodeRecord(s.read(view)) }
-
-func (s *Store) read(key string) []byte {
-	if s == nil || s.fenced() {
-		return nil
+// New returns a store of up to limit bytes under dir, which is created when it is first needed.
+// storage keeps it out of the mount that it serves. warn is told when something cannot be stored.
+func New(dir string, limit int64, storage *disk.Disk, warn func(message string)) *Store {
+	// A directory of its own is private whatever dir is.
+	s := &Store{dir: filepath.Join(dir, "facts"), disk: storage, warn: warn}
+	for i := range s.logs {
+		s.logs[i] = log{path: filepath.Join(s.dir, fmt.Sprintf("%x.log", i)), limit: limit / logCount, reachable: s.reachable}
 	}
-	file, err := os.OpenFile(s.path(key), os.O_RDONLY|syscall.O_NOFOLLOW|syscall.O_NONBLOCK, 0)
+	return s
+}
+
+func (s *Store) logOf(name string) (*log, key) {
+	digest := sha256.Sum256([]byte(name))
+	return &s.logs[digest[len(key{})]%logCount], key(digest[:])
+}
+
+// Load returns what Save was last given for a name, or nil.
+func (s *Store) Load(name string) []byte {
+	l, key := s.logOf(name)
+	return l.load(key)
+}
+
+// Save replaces a record, and reports whether it could. The checksum, not a sync, covers a crash.
+func (s *Store) Save(name string, record []byte) bool {
+	s.clearing.Do(s.clearEarlierReleases)
+	l, key := s.logOf(name)
+	err := l.save(key, record)
 	if err != nil {
-		return nil
+		s.warn(fmt.Sprintf("%v; views will be measured again on the next mount", s.fail(err)))
 	}
-	defer file.Close()
-	info, err := file.Stat()
-	if err != nil || !info.Mode().IsRegular() || info.Size() > s.limit || !ownedByUs(info) {
-		return nil
-	}
-	data := make([]byte, info.Size())
-	if _, err := io.ReadFull(file, data); err != nil {
-		return nil
-	}
-	if now := time.Now(); now.Sub(info.ModTime()) > time.Hour {
-		_ = os.Chtimes(file.Name(), now, now) // only orders trimming
-	}
-	return data
+	return err == nil
 }
 
-// Save replaces the record of a view. The checksum, not a sync, covers a crash.
-func (s *Store) Save(view string, record *Record) error { return s.write(view, record.encode()) }
-
-func (s *Store) write(key string, data []byte) error {
-	if s == nil {
-		return nil
+func (s *Store) fail(err error) error {
+	// Without the file's name, one cause gives one message.
+	if errno, ok := errors.AsType[syscall.Errno](err); ok {
+		err = errno
 	}
-	if s.fenced() {
-		return fmt.Errorf("the index directory %w; choose another with --index-dir", disk.ErrIntoMount)
-	}
-	if int64(len(data)) > s.limit/2 {
-		return errors.New("they are too large to store")
-	}
-	if err := os.MkdirAll(s.dir, 0o700); err != nil {
-		return err
-	}
-	s.makeRoom(onDisk(int64(len(data))))
-	file, err := os.CreateTemp(s.dir, "*"+temporarySuffix)
-	if err != nil {
-		return withoutPath(err)
-	}
-	_, err = file.Write(data)
-	if err = errors.Join(err, file.Close()); err == nil {
-		err = os.Rename(file.Name(), s.path(key))
-	}
-	if err != nil {
-		_ = os.Remove(file.Name()) // or a later trim does
-	}
-	return withoutPath(err)
-}
-
-// Forget drops the record of a view.
-func (s *Store) Forget(view string) {
-	if s != nil && !s.fenced() {
-		_ = os.Remove(s.path(view)) // it may never have been saved
-	}
-}
-
-func (s *Store) fenced() bool {
-	if s.Disk == nil {
-		return false
-	}
-	_, err := s.Disk.Resolve(s.dir)
-	return errors.Is(err, disk.ErrIntoMount)
-}
-
-// path does not depend on the identity, so a new version replaces the old one's record.
-func (s *Store) path(view string) string {
-	digest := sha256.Sum256([]byte(view))
-	return filepath.Join(s.dir, hex.EncodeToString(digest[:20])+recordSuffix)
-}
-
-// makeRoom removes the records used longest ago, and what killed processes left half written.
-func (s *Store) makeRoom(bytes int64) {
+	err = fmt.Errorf("cannot store measurements in the index directory: %w", err)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.untilTrim -= bytes; s.untilTrim >= 0 {
-		return
-	}
-	s.untilTrim = s.limit / 8
-	entries, _ := os.ReadDir(s.dir) // whatever cannot be listed cannot be trimmed
-	var records []fs.FileInfo
-	for _, entry := range entries {
-		info, err := entry.Info()
-		switch {
-		case err != nil:
-		case strings.HasSuffix(entry.Name(), recordSuffix):
-			records = append(records, info)
-		case strings.HasSuffix(entry.Name(), temporarySuffix) && time.Since(info.ModTime()) > time.Minute:
-			_ = os.Remove(filepath.Join(s.dir, entry.Name()))
-		}
-	}
-	slices.SortFunc(records, func(a, b fs.FileInfo) int { return b.ModTime().Compare(a.ModTime()) })
-	total := bytes + s.untilTrim
-	for _, info := range records {
-		if total += onDisk(info.Size()); total > s.limit {
-			_ = os.Remove(filepath.Join(s.dir, info.Name()))
-		}
-	}
+	s.failure = cmp.Or(s.failure, err)
+	return err
 }
 
-func onDisk(bytes int64) int64 { return (bytes + diskBlock - 1) / diskBlock * diskBlock }
+// Epoch stays the same for as long as no record is lost, by this process or any other.
+type Epoch [sha256.Size]byte
 
-func ownedByUs(info fs.FileInfo) bool {
-	st, ok := info.Sys().(*syscall.Stat_t)
-	return ok && int(st.Uid) == os.Geteuid()
+// Epoch creates the store if need be, and reads all of it. It fails if the store cannot be written.
+func (s *Store) Epoch() (Epoch, error) {
+	s.clearing.Do(s.clearEarlierReleases)
+	var all []byte
+	for i := range s.logs {
+		epoch, err := s.logs[i].currentEpoch()
+		if err != nil {
+			return Epoch{}, s.fail(err)
+		}
+		all = append(all, epoch...)
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.failure = nil
+	return sha256.Sum256(all), nil
 }
 
-// withoutPath drops the temporary file's name, so that one cause gives one message.
-func withoutPath(err error) error {
-	if errno, ok := errors.AsType[syscall.Errno](err); ok {
-		return errno
+// Failure returns the first reason why something has not been stored since Epoch was called.
+func (s *Store) Failure() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.failure
+}
+
+// KeptAllSince returns an error unless every record since an epoch began is still there.
+func (s *Store) KeptAllSince(began Epoch) error {
+	if err := s.Failure(); err != nil {
+		return err
+	}
+	now, err := s.Epoch()
+	if err == nil && now != began {
+		err = s.fail(errors.New("some were removed or damaged meanwhile"))
 	}
 	return err
+}
+
+// Close releases the descriptors. The store can still be used.
+func (s *Store) Close() {
+	for i := range s.logs {
+		s.logs[i].close()
+	}
+}
+
+func (s *Store) reachable() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.disk.MountPoint() != "" && time.Since(s.fenceChecked) > fenceTrust {
+		_, err := s.disk.Resolve(s.dir)
+		s.fenced, s.fenceChecked = errors.Is(err, disk.ErrIntoMount), time.Now()
+	}
+	if s.fenced {
+		return fmt.Errorf("the index directory %w; choose another with --index-dir", disk.ErrIntoMount)
+	}
+	return nil
+}
+
+// clearEarlierReleases removes their records, which had a file each. What cannot be removed does no harm.
+func (s *Store) clearEarlierReleases() {
+	if s.reachable() != nil {
+		return
+	}
+	dir := filepath.Join(filepath.Dir(s.dir), "measurements")
+	if info, err := os.Lstat(dir); err != nil || !info.IsDir() {
+		return
+	}
+	entries, _ := os.ReadDir(dir)
+	for _, entry := range entries {
+		if strings.HasSuffix(entry.Name(), ".marks") || strings.HasSuffix(entry.Name(), ".partial") {
+			_ = os.Remove(filepath.Join(dir, entry.Name()))
+		}
+	}
+	_ = os.Remove(dir)
 }

@@ -1,109 +1,164 @@
 package store
 
 import (
+	"bytes"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
-	"reflect"
 	"sync"
 	"testing"
-	"time"
 
-	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/internal/disk"
 )
 
-func sample() *Record {
-	return &Record{
-		Identity: [32]byte{1}, StripeUnits: 8000, Stages: []source.Stage{{Identity: [16]byte{2}, End: 5}, {End: 8123}}, Dependencies: []source.Dependency{{Path: "/db/sym", Identity: []byte{'+', 1}}},
-		Marks: []Mark{{0, 12, "note"}, {8000, 400000, "note"}, {8123, 406000, "note"}},
-	}
+func open(t *testing.T, dir string, limit int64) *Store {
+	s := New(dir, limit, disk.New(1), func(string) {})
+	t.Cleanup(s.Close)
+	return s
 }
 
-func save(t *testing.T, s *Store, view string) {
+func must(t *testing.T, errs ...error) {
 	t.Helper()
-	if err := s.Save(view, sample()); err != nil {
-		t.Error(err)
+	if err := errors.Join(errs...); err != nil {
+		t.Fatal(err)
 	}
 }
 
-func TestARecordServesOnlyItsView(t *testing.T) {
-	s := New(t.TempDir(), DefaultLimit)
-	save(t, s, "a")
-	if got := s.Load("a"); !reflect.DeepEqual(got, sample()) {
-		t.Errorf("got %+v, want %+v", got, sample())
+func totalBytes(t *testing.T, s *Store) (total int64) {
+	entries, err := os.ReadDir(s.dir)
+	must(t, err)
+	for _, entry := range entries {
+		info, err := entry.Info()
+		must(t, err)
+		total += info.Size()
 	}
-	if s.Load("b") != nil {
-		t.Error("the record was given for another view")
+	if len(entries) > logCount {
+		t.Errorf("got %d files, want at most %d", len(entries), logCount)
 	}
-	for path, want := range map[string]os.FileMode{s.dir: 0o700, s.path("a"): 0o600} {
+	return total
+}
+
+func TestARecordIsPrivateAndReachesOtherProcesses(t *testing.T) {
+	dir := t.TempDir()
+	writer, reader := open(t, dir, DefaultLimit), open(t, dir, DefaultLimit)
+	for _, value := range []string{"first", "second"} {
+		writer.Save("a", []byte(value))
+		if got := reader.Load("a"); string(got) != value || reader.Load("b") != nil {
+			t.Errorf("got %q, want %q, and only under its own name", got, value)
+		}
+	}
+	l, _ := writer.logOf("a")
+	for path, want := range map[string]os.FileMode{writer.dir: 0o700, l.path: 0o600} {
 		if info, err := os.Stat(path); err != nil || info.Mode().Perm() != want {
 			t.Errorf("%s: got %v (%v), want mode %v", path, info, err, want)
 		}
 	}
 }
 
-func TestAnyDamageMakesARecordUnusable(t *testing.T) {
-	data := sample().encode()
-	for i := range data {
-		data[i] ^= 1
-		if decodeRecord(data) != nil || decodeRecord(sample().encode()[:i]) != nil {
-			t.Errorf("a record changed or cut at byte %d was accepted", i)
+func TestAnyDamageLosesARecordAndBeginsAnEpoch(t *testing.T) {
+	dir := t.TempDir()
+	s := open(t, dir, DefaultLimit)
+	s.Save("a", []byte("value"))
+	began, err := s.Epoch()
+	l, _ := s.logOf("a")
+	sound, readErr := os.ReadFile(l.path)
+	must(t, err, readErr)
+	for i := range sound {
+		flipped := bytes.Clone(sound)
+		flipped[i] ^= 1
+		inEpoch := i >= len(magic) && i < headerBytes
+		for _, damaged := range [][]byte{flipped, sound[:i]} {
+			must(t, os.WriteFile(l.path, damaged, 0o600))
+			s.Close()
+			if got := s.Load("a"); got != nil && !inEpoch {
+				t.Errorf("damage at byte %d: got %q, want nothing", i, got)
+			}
+			if s.KeptAllSince(began) == nil && len(damaged) != headerBytes {
+				t.Errorf("damage at byte %d went unnoticed", i)
+			}
+			if !s.Save("a", []byte("again")) || string(open(t, dir, DefaultLimit).Load("a")) != "again" {
+				t.Errorf("damage at byte %d: the record could not be stored again", i)
+			}
+			_, err = s.Epoch()
+			must(t, err)
 		}
-		data[i] ^= 1
 	}
 }
 
-func TestTheStoreStaysWithinItsLimit(t *testing.T) {
-	const limit = 64 * diskBlock
-	s := New(t.TempDir(), limit)
-	save(t, s, "first")
-	abandoned, stranger := filepath.Join(s.dir, "1"+temporarySuffix), filepath.Join(s.dir, "notes.txt")
-	for _, path := range []string{abandoned, stranger} {
-		if err := os.WriteFile(path, nil, 0o600); err != nil {
-			t.Fatal(err)
+func TestReplacedRecordsAreClearedAwayWithNothingLost(t *testing.T) {
+	s := open(t, t.TempDir(), DefaultLimit)
+	began, err := s.Epoch()
+	for i := range 100 {
+		s.Save(fmt.Sprint(i), []byte{byte(i)})
+		s.Save("busy", make([]byte, 32<<10))
+	}
+	must(t, err, s.KeptAllSince(began))
+	if total := totalBytes(t, s); total > 2*compactFrom {
+		t.Errorf("got %d bytes, want at most %d", total, 2*compactFrom)
+	}
+	for i := range 100 {
+		if got := s.Load(fmt.Sprint(i)); !bytes.Equal(got, []byte{byte(i)}) {
+			t.Errorf("record %d: got %v", i, got)
 		}
 	}
-	for _, path := range []string{abandoned, stranger, s.path("first")} {
-		if err := os.Chtimes(path, time.Time{}, time.Now().Add(-time.Hour)); err != nil {
-			t.Fatal(err)
+}
+
+func TestAFullStoreDropsTheOldestAndSaysSo(t *testing.T) {
+	const limit = 64 << 10
+	s := open(t, t.TempDir(), limit)
+	began, err := s.Epoch()
+	must(t, err)
+	for i := range 1000 {
+		s.Save(fmt.Sprint(i), make([]byte, 200))
+	}
+	if err := s.KeptAllSince(began); !errors.Is(err, errFull) || totalBytes(t, s) > limit || s.Load("0") != nil || s.Load("999") == nil {
+		t.Errorf("got %v and %d bytes, want it full with the newest %d bytes at most", err, totalBytes(t, s), limit)
+	}
+}
+
+func TestProcessesSharingADirectoryLoseNothing(t *testing.T) {
+	dir := t.TempDir()
+	var processes sync.WaitGroup
+	for p := range 4 {
+		processes.Go(func() {
+			s := open(t, dir, DefaultLimit)
+			for i := range 100 {
+				if !s.Save(fmt.Sprint(p, " ", i), []byte{1}) || !s.Save("busy", make([]byte, 16<<10)) || s.Load("busy") == nil {
+					t.Error("a record was unusable while another process replaced it")
+				}
+			}
+		})
+	}
+	processes.Wait()
+	s := open(t, dir, DefaultLimit)
+	for i := range 400 {
+		if s.Load(fmt.Sprint(i/100, " ", i%100)) == nil {
+			t.Errorf("record %d is lost", i)
 		}
 	}
-	for i := range 200 {
-		save(t, s, fmt.Sprint(i))
-		if records, _ := filepath.Glob(s.dir + "/*" + recordSuffix); len(records)*diskBlock > limit {
-			t.Fatalf("got %d records, want at most %d", len(records), limit/diskBlock)
-		}
-	}
-	for path, want := range map[string]bool{abandoned: false, s.path("first"): false, stranger: true, s.path("199"): true} {
+}
+
+func TestTheFilesOfEarlierReleasesAreClearedAway(t *testing.T) {
+	dir := t.TempDir()
+	old, stranger := filepath.Join(dir, "measurements/00.marks"), filepath.Join(dir, "notes.txt")
+	must(t, os.Mkdir(filepath.Dir(old), 0o700), os.WriteFile(old, nil, 0o600), os.WriteFile(stranger, nil, 0o600))
+	open(t, dir, DefaultLimit).Save("a", nil)
+	for path, want := range map[string]bool{filepath.Dir(old): false, stranger: true} {
 		if _, err := os.Stat(path); (err == nil) != want {
 			t.Errorf("%s: got %v, want it there: %t", path, err, want)
 		}
 	}
 }
 
-func TestProcessesSharingADirectorySeeOnlyWholeRecords(t *testing.T) {
-	dir := t.TempDir()
-	var processes sync.WaitGroup
-	for range 4 {
-		processes.Go(func() {
-			s := New(dir, DefaultLimit)
-			for range 50 {
-				if save(t, s, "a"); s.Load("a") == nil {
-					t.Error("the record was unusable while another process replaced it")
-				}
-			}
-		})
-	}
-	processes.Wait()
-}
-
-// The body is fuzzed, as a fuzzer would never get past the checksum.
-func FuzzRecord(f *testing.F) {
-	data := sample().encode()
-	f.Add(data[len(magic) : len(data)-4])
-	f.Fuzz(func(t *testing.T, body []byte) {
-		if record := decodeBody(body); record != nil && !reflect.DeepEqual(decodeRecord(record.encode()), record) {
-			t.Errorf("%+v does not survive being stored", record)
+func FuzzLog(f *testing.F) {
+	f.Add([]byte(magic + "ABCDEFGHIJKLMNOPQRSTUVWXYZ\x00\x00\x00\x00\x18\x00\x00\x00"))
+	f.Fuzz(func(t *testing.T, content []byte) {
+		s := open(t, t.TempDir(), DefaultLimit)
+		l, _ := s.logOf("a")
+		must(t, os.Mkdir(s.dir, 0o700), os.WriteFile(l.path, content, 0o600))
+		if !s.Save("a", []byte("value")) || string(s.Load("a")) != "value" {
+			t.Error("a damaged log cannot be written to")
 		}
 	})
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/printable"
 	"github.com/fmtfs/fmtfs/vfs/internal/catalog"
-	"github.com/fmtfs/fmtfs/vfs/internal/slice"
+	"github.com/fmtfs/fmtfs/vfs/internal/slice/match"
 )
 
 const (
@@ -59,7 +59,7 @@ func (t *Tree) LogError(err error) {
 
 // LogRefusal records why a path does not exist, if err says so, for a reader who can be given only ENOENT.
 func (t *Tree) LogRefusal(at string, err error) {
-	refusal, refused := errors.AsType[slice.Refusal](err)
+	refusal, refused := errors.AsType[match.Refusal](err)
 	if !refused || catalog.IsProbe(path.Base(at)) {
 		return
 	}

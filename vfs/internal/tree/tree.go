@@ -16,7 +16,6 @@ import (
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode/formats"
 	"github.com/fmtfs/fmtfs/internal/disk"
-	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/vfs/internal/catalog"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode"
@@ -25,6 +24,7 @@ import (
 	"github.com/fmtfs/fmtfs/vfs/internal/layout/columns"
 	"github.com/fmtfs/fmtfs/vfs/internal/render"
 	"github.com/fmtfs/fmtfs/vfs/internal/slice"
+	"github.com/fmtfs/fmtfs/vfs/internal/slice/match"
 	"github.com/fmtfs/fmtfs/vfs/internal/store"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
@@ -52,7 +52,7 @@ func (c Config) Key() string {
 func (c Config) Check() error {
 	_, err := render.NewStyle(c.Spelling)
 	for _, f := range formats.All() {
-		if checker, ok := f.(format.OptionChecker); ok && err == nil {
+		if checker, ok := f.(source.OptionChecker); ok && err == nil {
 			err = checker.CheckOptions(c.Formats)
 		}
 	}
@@ -65,6 +65,8 @@ type Tree struct {
 	config Config
 	host   *source.Host
 	engine *view.Engine
+	// store is nil if nothing is kept between runs.
+	store  *store.Store
 	env    *encode.Env
 	mirror layout.Mirror
 	log    *logger
@@ -88,7 +90,7 @@ func New(src string, config Config) (*Tree, error) {
 	}
 	life, end := context.WithCancel(context.Background())
 	t := &Tree{src: src, config: config, log: newLogger(config.Log), end: end}
-	t.host = &source.Host{Disk: storage, Cache: cache.New(config.CacheBytes), Options: config.Formats, Warn: t.log.warn, Store: factStore{t}}
+	t.host = &source.Host{Disk: storage, Cache: cache.New(config.CacheBytes), Options: config.Formats, Warn: t.log.warn}
 	t.engine = view.NewEngine(life, view.Config{Cache: t.host.Cache, Options: config.Key(), Warn: t.log.warn})
 	if caveat := style.Charset.Caveat; caveat != "" {
 		t.log.warn(caveat)
@@ -96,14 +98,15 @@ func New(src string, config Config) (*Tree, error) {
 	t.env = &encode.Env{Life: life, Cache: t.host.Cache, Style: style, Warn: t.log.warn}
 	slicing := &slice.Env{
 		Cache: t.host.Cache, Warn: t.log.warn, RowsDecoded: &t.env.RowsDecoded,
-		NewSpeller: func() slice.Speller { return style.NewSpeller().Append },
+		NewSpeller: func() match.Speller { return style.NewSpeller().Append },
 	}
 	t.mirror.Layout = columns.Layout{Engine: t.engine}
 	t.mirror.Catalog = catalog.New(catalog.Config{
 		Root: src, Formats: formats.All(), Host: t.host, Env: t.env, Slices: slicing, Presenter: t.mirror.Layout, LogError: t.LogError,
 	})
 	if config.IndexDir != "" {
-		t.engine.Store = store.New(config.IndexDir, store.DefaultLimit)
+		t.store = store.New(config.IndexDir, store.DefaultLimit, storage.Elsewhere(), t.log.warn)
+		t.host.Store = t.store
 		t.keepIndexOutOf(info.Real, "SRC")
 	}
 	return t, nil
@@ -113,7 +116,13 @@ func New(src string, config Config) (*Tree, error) {
 func (t *Tree) Close() {
 	t.end()
 	t.host.Close()
+	if t.store != nil {
+		t.store.Close()
+	}
 }
+
+// Disk returns what makes the system calls on SRC.
+func (t *Tree) Disk() *disk.Disk { return t.host.Disk }
 
 // Source returns the absolute path of SRC.
 func (t *Tree) Source() string { return t.src }
@@ -147,9 +156,6 @@ func (t *Tree) Fence(mountPoint string, confine bool) error {
 		}
 	}
 	t.keepIndexOutOf(mountPoint, "the mount")
-	if t.engine.Store != nil {
-		t.engine.Store.Disk = t.host.Disk.Unconfined()
-	}
 	t.host.Disk.Fence(mountPoint, roots)
 	return nil
 }
@@ -169,8 +175,8 @@ func (t *Tree) overlap(mountPoint string) error {
 }
 
 func (t *Tree) keepIndexOutOf(dir, role string) {
-	if t.engine.Store != nil && disk.Within(disk.RealPath(t.config.IndexDir), dir) {
-		t.engine.Store = nil
+	if t.store != nil && disk.Within(disk.RealPath(t.config.IndexDir), dir) {
+		t.store, t.host.Store = nil, nil
 		t.log.warn(fmt.Sprintf("the index directory %s is inside %s, so measurements are not stored; choose another with --index-dir", t.config.IndexDir, role))
 	}
 }
@@ -210,6 +216,7 @@ type Stats struct {
 	Cache                                  cache.Stats
 	BytesRead, BlocksDecoded, BytesDecoded int64
 	RowsDecoded, ChunksRendered            int64
+	Calls                                  disk.Calls
 	RecentErrors, RecentRefusals           []string
 }
 
@@ -219,6 +226,7 @@ func (t *Tree) Stats() Stats {
 		Cache:     t.host.Cache.Stats(),
 		BytesRead: t.host.BytesRead.Load(), BlocksDecoded: t.host.BlocksDecoded.Load(), BytesDecoded: t.host.BytesDecoded.Load(),
 		RowsDecoded: t.env.RowsDecoded.Load(), ChunksRendered: t.engine.ChunksRendered.Load(),
+		Calls:        t.host.Disk.Calls(),
 		RecentErrors: t.log.errors.all(), RecentRefusals: t.log.refusals.all(),
 	}
 }

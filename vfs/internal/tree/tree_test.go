@@ -13,7 +13,6 @@ import (
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/fault"
-	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -30,14 +29,14 @@ func (f fakeFormat) reach(path, stage string) error {
 	return f.at(stage)
 }
 
-func (f fakeFormat) Claim(_ *source.Files, entry source.Entry) format.Claim {
+func (f fakeFormat) Claim(_ *source.Files, entry source.Entry) source.Claim {
 	if entry.File == nil || f.reach(entry.Path, "claim") != nil {
-		return format.NotMine
+		return source.NotMine
 	}
-	return format.Replace
+	return source.Replace
 }
 
-func (f fakeFormat) Open(_ context.Context, _ *source.Files, path string) (*format.Source, error) {
+func (f fakeFormat) Open(_ context.Context, _ *source.Files, path string) (*source.Source, error) {
 	table := &decode.Table{
 		Rows: decode.UnknownRows,
 		Columns: []decode.Column{
@@ -48,7 +47,7 @@ func (f fakeFormat) Open(_ context.Context, _ *source.Files, path string) (*form
 		Survey: func(context.Context) (decode.Survey, error) { return decode.Survey{}, f.reach(path, "survey") },
 	}
 	open := func(context.Context, *source.Files) (*decode.Table, error) { return table, f.reach(path, "member") }
-	return &format.Source{Members: []format.Member{{Name: "t", Open: open}}}, f.reach(path, "open")
+	return &source.Source{Members: []source.Member{{Name: "t", Open: open}}}, f.reach(path, "open")
 }
 
 type fakeColumn struct {
@@ -91,7 +90,7 @@ func newFakeTree(t *testing.T, only fakeFormat) *fakeTree {
 	if err != nil {
 		t.Fatal(err)
 	}
-	f.mirror.Catalog.Formats = []format.Format{only}
+	f.mirror.Catalog.Formats = []source.Format{only}
 	t.Cleanup(f.Close)
 	return f
 }

@@ -31,39 +31,24 @@ type Report struct {
 
 // Check decodes every row of every table, and verifies what its files say of their values.
 func (t *Tree) Check(ctx context.Context, progress func(done, total int)) (Report, error) {
-	return t.visitTables(ctx, progress, func(_ *catalog.Table, dir layout.TableDir) error {
+	w := &walk{tree: t, progress: progress, visitor: func(_ *catalog.Table, dir layout.TableDir) error {
 		dir.Check(ctx)
 		return nil
-	})
+	}}
+	return w.run(ctx)
 }
 
-// Index measures every listed view and stores the measurements.
-func (t *Tree) Index(ctx context.Context, progress func(done, total int)) (Report, error) {
-	if t.engine.Store == nil {
-		return Report{}, errors.New("there is no index directory outside SRC to store measurements in; name one with --index-dir")
-	}
-	return t.visitTables(ctx, progress, func(table *catalog.Table, dir layout.TableDir) error {
-		all := dir.ToIndex(ctx, !t.config.SkipCostly)
-		// Side by side, so that the columns of a row-oriented source share decoded batches.
-		return task.Each(ctx, task.Helpers(16), len(all), func(i int) (err error) {
-			for _, v := range all[i] {
-				if _, _, failure := (layout.ViewFile{View: v, Problems: table.Problems}).Size(ctx, true); failure == nil {
-					err = cmp.Or(err, v.Save())
-				}
-			}
-			return err
-		})
-	})
-}
-
-// walk gathers the tables of a tree, and the problems met on the way and in them.
+// walk visits the tables of a tree, and gathers the problems met on the way and in them.
 type walk struct {
-	tree   *Tree
-	tables []found
+	tree     *Tree
+	visitor  func(*catalog.Table, layout.TableDir) error
+	progress func(done, total int)
+	// inPlace, if set, takes over the tables that lie in a database's partitions.
+	inPlace *inPlaceIndex
 
-	mu       sync.Mutex
-	problems []Problem
-	done     int
+	mu          sync.Mutex
+	report      Report
+	done, total int
 }
 
 // found keeps a table's entry rather than the table, which would hold every table in memory.
@@ -72,51 +57,60 @@ type found struct {
 	entry *layout.Entry
 }
 
-type visitor func(*catalog.Table, layout.TableDir) error
-
-func (t *Tree) visitTables(ctx context.Context, progress func(done, total int), visit visitor) (Report, error) {
-	root, err := t.mirror.Root(ctx)
+func (w *walk) run(ctx context.Context) (Report, error) {
+	root, err := w.tree.mirror.Root(ctx)
 	if err != nil {
 		return Report{}, err
 	}
-	w := &walk{tree: t}
-	w.descend(ctx, ".", root)
-	progress(0, len(w.tables))
-	err = task.Each(ctx, task.Helpers(runtime.GOMAXPROCS(0)), len(w.tables), func(i int) error {
-		err := w.visit(ctx, w.tables[i], visit)
-		w.mu.Lock()
-		defer w.mu.Unlock()
-		w.done++
-		progress(w.done, len(w.tables))
+	tables := w.descend(ctx, ".", root)
+	w.total += len(tables)
+	w.progress(0, w.total)
+	err = task.Each(ctx, task.Helpers(runtime.GOMAXPROCS(0)), len(tables), func(i int) error {
+		table, err := w.visit(ctx, tables[i])
+		if err == nil && w.inPlace != nil {
+			err = w.inPlace.visit(ctx, tables[i].path, table)
+		}
+		w.advance()
 		return err
 	})
-	slices.SortStableFunc(w.problems, func(a, b Problem) int { return cmp.Compare(a.Path, b.Path) })
-	return Report{Tables: len(w.tables), Problems: w.problems}, cmp.Or(err, ctx.Err())
+	slices.SortStableFunc(w.report.Problems, func(a, b Problem) int { return cmp.Compare(a.Path, b.Path) })
+	return w.report, cmp.Or(err, ctx.Err())
 }
 
-// visit opens the table again, which may have changed since it was found.
-func (w *walk) visit(ctx context.Context, f found, visit visitor) error {
+func (w *walk) advance() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.done++
+	w.progress(w.done, w.total)
+}
+
+// visit returns the table if it could be opened. That may have changed since it was found.
+func (w *walk) visit(ctx context.Context, f found) (*catalog.Table, error) {
 	dir, err := f.entry.Dir(ctx, false)
 	queried, isTable := dir.(layout.QueryDir)
 	if !isTable {
 		w.addAll(f.path, layout.OpeningProblems(ctx, dir))
-		return err
+		return nil, err
 	}
 	result, err := queried.Query().Result(ctx)
-	switch result := result.(type) {
-	case *catalog.Problems:
-		w.addAll(f.path, result.All())
-	case *catalog.Table:
-		err = visit(result, w.tree.mirror.Layout.Directory(result, nil).(layout.TableDir))
-		if result.Files.Expired() {
-			w.add(f.path, &decode.Error{Kind: decode.ErrChanged, File: result.Title, Cause: "changed while it was being read"})
-		}
-		w.addAll(f.path, result.Problems.All())
+	table, opened := result.(*catalog.Table)
+	if failed, ok := result.(*catalog.Problems); ok {
+		w.addAll(f.path, failed.All())
 	}
-	return err
+	if !opened {
+		return nil, err
+	}
+	err = w.visitor(table, table.Views.(layout.TableDir))
+	if table.Files.Expired() {
+		w.add(f.path, &decode.Error{Kind: decode.ErrChanged, File: table.Title, Cause: "changed while it was being read"})
+	}
+	w.addAll(f.path, table.Problems.All())
+	w.merge(Report{Tables: 1})
+	return table, err
 }
 
-func (w *walk) descend(ctx context.Context, at string, entry *layout.Entry) {
+// descend returns the tables at and below a path.
+func (w *walk) descend(ctx context.Context, at string, entry *layout.Entry) (tables []found) {
 	if entry.Live { // a file that cannot be read cannot be recognised either
 		if handle, err := entry.Open(ctx, false); err != nil {
 			w.add(at, err)
@@ -125,26 +119,33 @@ func (w *walk) descend(ctx context.Context, at string, entry *layout.Entry) {
 		}
 	}
 	if !entry.Mode.IsDir() || ctx.Err() != nil {
-		return
+		return nil
 	}
-	dir, err := entry.Dir(ctx, true)
-	if _, isTable := dir.(layout.TableDir); isTable {
-		w.tables = append(w.tables, found{at, entry})
-		return
+	dir, err := entry.Dir(ctx, false)
+	if _, isTable := dir.(layout.QueryDir); isTable {
+		return []found{{at, entry}}
 	}
 	w.addAll(at, layout.OpeningProblems(ctx, dir))
+	if db, isRoot := layout.Additions(ctx, dir).(*catalog.Database); isRoot && w.inPlace != nil {
+		w.inPlace.takeOver(ctx, at, db)
+	}
 	var listed []layout.Listed
 	if err == nil {
 		listed, err = dir.List(ctx)
 	}
 	w.add(at, err)
 	for _, l := range listed {
+		name := path.Join(at, l.Name)
+		if w.inPlace != nil && w.inPlace.covered[name] {
+			continue
+		}
 		if child, err := dir.Child(ctx, l.Name); err == nil {
-			w.descend(ctx, path.Join(at, l.Name), child)
+			tables = append(tables, w.descend(ctx, name, child)...)
 		} else if !errors.Is(err, fs.ErrNotExist) {
-			w.add(path.Join(at, l.Name), err)
+			w.add(name, err)
 		}
 	}
+	return tables
 }
 
 func (w *walk) addAll(at string, problems []*decode.Error) {
@@ -154,10 +155,14 @@ func (w *walk) addAll(at string, problems []*decode.Error) {
 }
 
 func (w *walk) add(at string, err error) {
-	if err == nil {
-		return
+	if err != nil {
+		w.merge(Report{Problems: []Problem{{Path: at, Err: catalog.Explain(filepath.Join(w.tree.src, at), err)}}})
 	}
+}
+
+func (w *walk) merge(more Report) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.problems = append(w.problems, Problem{Path: at, Err: catalog.Explain(filepath.Join(w.tree.src, at), err)})
+	w.report.Tables += more.Tables
+	w.report.Problems = append(w.report.Problems, more.Problems...)
 }

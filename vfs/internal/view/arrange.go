@@ -3,8 +3,6 @@ package view
 import (
 	"context"
 	"sort"
-
-	"github.com/fmtfs/fmtfs/vfs/internal/store"
 )
 
 // Arranger is an [Encoder] whose files are more than their chunks in a row, because what comes
@@ -12,7 +10,7 @@ import (
 type Arranger interface {
 	// Arrange is called once the file is measured, and returns all of it. It
 	// returns nil if the marks, which may be stored ones, cannot be the file's.
-	Arrange(file int, marks []store.Mark) []Piece
+	Arrange(file int, marks []Mark) []Piece
 }
 
 // Piece is a stretch of a file: its own Bytes or, if those are nil, the chunks' from an Offset as the marks count it.

@@ -4,6 +4,13 @@
 // in parallel. A stripe's bytes are one chunk, or several if they are many.
 // Measuring a view records a mark at each chunk's end: that gives its size, and
 // lets a read at any offset encode only the chunks it touches.
+//
+// A table's rows come in runs, one from each partition. No stripe spans two, and the marks of
+// each run are stored on their own, so a view is measured again only where a partition has changed.
+//
+// A sequential reader earns read-ahead on all cores, and what it loads recycles a small share of
+// the cache. Work that a reader is waiting for has slots of its own. Shared work never runs under a
+// caller's context: an interrupted caller leaves, and finds the work further along when it retries.
 package view
 
 import (
@@ -13,13 +20,11 @@ import (
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/internal/task"
-	"github.com/fmtfs/fmtfs/vfs/internal/store"
 )
 
 // Config is what the views of one tree share.
 type Config struct {
 	Cache *cache.Cache
-	Store *store.Store
 	// Options spells all the settings that views depend on, and is part of the key of what is stored.
 	Options string
 	// Warn logs a message once, however often it is called.

@@ -16,7 +16,9 @@ import (
 type Spec struct {
 	// Table names the table in messages.
 	Table string
-	// Names has one for each file. With Table it keys stored measurements, so it changes whenever the encoding does.
+	// Slice is the path of the steps that made its rows, if any did.
+	Slice string
+	// Names has one for each file. They key stored measurements, so they change whenever the encoding or the columns do.
 	Names   []string
 	Encoder Encoder
 	Files   *source.Files
@@ -26,9 +28,10 @@ type Spec struct {
 	Costly bool
 	// Scattered means that the rows were searched for, so a block is apt to be decoded for a few of them.
 	Scattered bool
-	// Growable means that the units are the table's rows, and that a chunk depends on its own alone.
-	// Measurements then outlast the growth of a domain, and a change in later rows.
-	Growable bool
+	// Runs is set if the units are just the rows of some partitions.
+	Runs []source.Run
+	// Positional means that a chunk depends on where in the table its rows are.
+	Positional bool
 	// Err, if set, fails every view.
 	Err error
 
@@ -45,8 +48,8 @@ type Group struct {
 	spec   Spec
 	// afresh leaves stored measurements out of it, so that measuring decodes every row.
 	afresh   bool
-	identity func() [32]byte
-	stripe   *task.Once[int64]
+	runs     *runs
+	grid     task.Once[grid]
 	estimate task.Once[Estimate]
 	// keepBytes is how much of a view's start is made while it is measured, and cached for its reader.
 	keepBytes atomic.Int64
@@ -59,12 +62,10 @@ type Group struct {
 
 // NewGroup does no work until a view is used.
 func (e *Engine) NewGroup(spec Spec) *Group {
-	g := &Group{engine: e, spec: spec, failure: spec.Err, identity: sync.OnceValue(spec.Files.Identity), stripe: new(task.Once[int64])}
+	g := &Group{engine: e, spec: spec, failure: spec.Err}
+	g.runs = e.newRuns(&g.spec)
 	if spec.Costly {
 		g.keepBytes.Store(e.Cache.Budget() / 2)
-	}
-	if spec.Whole != nil {
-		g.identity, g.stripe = spec.Whole.identity, spec.Whole.stripe
 	}
 	for file := range spec.Names {
 		g.Views = append(g.Views, g.newView(file))
@@ -77,15 +78,6 @@ func (g *Group) Afresh() *Group {
 	fresh := g.engine.NewGroup(g.spec)
 	fresh.afresh = true
 	return fresh
-}
-
-func (g *Group) stripeUnits(ctx context.Context) (int64, error) {
-	if g.spec.Whole != nil {
-		return g.spec.Whole.stripeUnits(ctx)
-	}
-	return g.stripe.Get(ctx, g.engine.life, func(ctx context.Context) (int64, error) {
-		return task.WithSlot(ctx, g.engine.demanded, g.spec.Encoder.Stripe)
-	})
 }
 
 func (g *Group) estimated(ctx context.Context) (Estimate, error) {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/fmtfs/fmtfs/cache"
@@ -13,12 +14,12 @@ import (
 )
 
 const (
-	// A worker takes runStripes in a row where it can. They span a few blocks, so
+	// A worker takes batchStripes in a row where it can. They span a few blocks, so
 	// workers seldom wait for the same one, and threads are woken less often.
-	runStripes = 4
-	// A pass is judged by its first probeRuns runs: formats that store whole rows take over slowStripe for a stripe.
-	probeRuns  = 3
-	slowStripe = 2 * time.Millisecond
+	batchStripes = 4
+	// A pass is judged by its first probeBatches batches: formats that store whole rows take over slowStripe for a stripe.
+	probeBatches = 3
+	slowStripe   = 2 * time.Millisecond
 	// Scattered rows keep their text in this fraction of the budget. Past that there are so many that counting is cheaper.
 	scatteredShare = 16
 )
@@ -32,7 +33,7 @@ type pass struct {
 	err      error
 }
 
-// measured holds the chunks of a run of stripes, in each view that they could be measured for.
+// measured holds the chunks of a batch of stripes, in each view that they could be measured for.
 type measured struct {
 	spans [][]Span
 	slow  bool
@@ -90,15 +91,12 @@ func (g *Group) run(ctx context.Context, p *pass, target *View) {
 	defer p.End()
 	_, err := task.Protect(func() (struct{}, error) {
 		g.spec.Files.Pin()
-		err := g.measureStripes(ctx, p, target)
-		for _, v := range g.Views {
-			v.saveIfWorthwhile()
-		}
-		return struct{}{}, err
+		return struct{}{}, g.measureStripes(ctx, p, target)
 	})
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if p.err = g.spec.explain(err); fault.Lasting(err) {
+	p.err = g.spec.explain(err)
+	if fault.Lasting(err) {
 		g.failure = p.err
 	}
 	g.pass = nil
@@ -107,7 +105,7 @@ func (g *Group) run(ctx context.Context, p *pass, target *View) {
 
 func (g *Group) measureStripes(ctx context.Context, p *pass, target *View) error {
 	engine := g.engine
-	stripeUnits, err := g.stripeUnits(ctx)
+	stripes, err := g.striped(ctx)
 	if err != nil {
 		return err
 	}
@@ -127,77 +125,100 @@ func (g *Group) measureStripes(ctx context.Context, p *pass, target *View) error
 		defer engine.Cache.ReserveForProducts(2 * int64(engine.cores) * ChunkBytes)()
 		queue, width = engine.background, 2*engine.cores
 	}
+	target.wholeIsMeasured()
 	for _, v := range g.Views {
 		v.Measured() // each goes on from what was stored of it
 	}
 	g.mu.Lock()
-	next := target.frontier().Unit / stripeUnits * stripeUnits
+	next := stripes.stripeOf(target.frontier().Unit)
 	g.mu.Unlock()
 	var window []*task.Future[measured]
 	fits := e.Cells <= engine.Cache.Budget()/2/8
-	for runs, slow := 0, 0; ; runs++ {
+	for batches, slow := 0, 0; ; batches++ {
 		// Reading follows measuring. Blocks are worth keeping until then if they are
 		// slower to decode again than fresh memory is to come by.
-		if fits && runs == probeRuns && slow == probeRuns {
+		if fits && batches == probeBatches && slow == probeBatches {
 			ctx = cache.Keep(ctx)
 		}
-		for ; len(window) < width; next += runStripes * stripeUnits {
-			ctx, first := ctx, next
-			window = append(window, task.Start(func() (measured, error) {
-				return task.WithSlot(ctx, queue, func(ctx context.Context) (measured, error) { return g.measureRun(ctx, target, first, stripeUnits) })
-			}))
+		for len(window) < width && next != noStripe {
+			var batch *task.Future[measured]
+			batch, next = target.startBatch(ctx, queue, stripes, next)
+			window = append(window, batch)
 		}
-		run, err := window[0].Wait(ctx)
-		if !g.advance(p, target, run) || err != nil {
+		batch, err := window[0].Wait(ctx)
+		more := g.advance(p, target, batch)
+		target.save(chunksWorthStoring)
+		if !more || err != nil {
 			return err
 		}
-		if window = window[1:]; run.slow {
+		window = window[1:]
+		if batch.slow {
 			slow++
 		}
 	}
 }
 
-// advance records a run, and reports whether the pass should go on.
-func (g *Group) advance(p *pass, target *View, run measured) bool {
+// noStripe follows the last, where that is known.
+const noStripe = math.MaxInt64
+
+// startBatch takes on some stripes of one run, or all of a run that is stored. It returns the stripe after them.
+func (v *View) startBatch(ctx context.Context, queue task.Slots, stripes grid, first int64) (_ *task.Future[measured], next int64) {
+	g, run := v.group, stripes.runOf(first)
+	next = noStripe
+	if run+1 < len(stripes) {
+		next = stripes[run+1].firstStripe
+	}
+	if g.spec.Runs != nil && first == stripes[run].firstStripe {
+		if spans := g.storedSpans(run); spans[v.file] != nil {
+			return task.Start(func() (measured, error) { return measured{spans: spans}, nil }), next
+		}
+	}
+	next = min(next, first+batchStripes)
+	return task.Start(func() (measured, error) {
+		return task.WithSlot(ctx, queue, func(ctx context.Context) (measured, error) { return v.measureBatch(ctx, stripes, first, next) })
+	}), next
+}
+
+// advance records a batch, and reports whether the pass should go on.
+func (g *Group) advance(p *pass, target *View, batch measured) bool {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	var reached int64
-	for file, spans := range run.spans {
-		for _, s := range spans {
-			g.Views[file].record(s)
-		}
-		reached = max(reached, g.Views[file].frontier().Offset)
-	}
-	if reached > p.wakeAt {
+	g.record(batch.spans)
+	if slices.ContainsFunc(g.Views, func(v *View) bool { return v.frontier().Offset > p.wakeAt }) {
 		close(p.progress)
 		p.progress, p.wakeAt = make(chan struct{}), math.MaxInt64
 	}
-	return !target.complete
+	return !target.complete && g.failure == nil
 }
 
-// measureRun returns what it measured before any error too.
-func (g *Group) measureRun(ctx context.Context, target *View, first, stripeUnits int64) (run measured, err error) {
+// measureBatch returns what it measured before any error too.
+func (v *View) measureBatch(ctx context.Context, stripes grid, first, end int64) (batch measured, err error) {
 	began := time.Now()
-	run.spans = make([][]Span, len(g.Views))
-	for stripe, last := int64(0), false; stripe < runStripes && !last && err == nil; stripe++ {
-		last, err = g.measureStripe(ctx, target, first+stripe*stripeUnits, stripeUnits, run.spans)
+	batch.spans = make([][]Span, len(v.group.Views))
+	for stripe, last := first, false; stripe < end && !last && err == nil; stripe++ {
+		last, err = v.measureStripe(ctx, max(stripes.start(stripe), v.group.spec.First), stripes.start(stripe+1), batch.spans)
 	}
-	run.slow = time.Since(began) > runStripes*slowStripe
-	return run, err
+	batch.slow = time.Since(began) > batchStripes*slowStripe
+	return batch, err
 }
 
-func (g *Group) measureStripe(ctx context.Context, target *View, first, stripeUnits int64, into [][]Span) (last bool, err error) {
+func (v *View) measureStripe(ctx context.Context, first, end int64, into [][]Span) (last bool, err error) {
+	if spans := v.spansFromWhole(first, end); spans != nil {
+		into[v.file] = append(into[v.file], spans...)
+		return spans[len(spans)-1].Last, nil
+	}
 	var counted []Span
-	if !target.keeps() {
-		counted, err = g.spec.Encoder.Count(ctx, first, first+stripeUnits)
+	if !v.keeps() {
+		counted, err = v.group.spec.Encoder.Count(ctx, first, end)
 	}
 	for file, s := range counted {
 		into[file], last = append(into[file], s), s.Last
 	}
-	for unit := first; counted == nil && err == nil && unit < first+stripeUnits && !last; {
+	for unit := first; counted == nil && err == nil && unit < end && !last; {
 		var s Span
-		if s, err = target.prepare(ctx, unit, stripeUnits); err == nil {
-			into[target.file], unit, last = append(into[target.file], s), unit+s.Units, s.Last
+		s, err = v.prepare(ctx, unit, end)
+		if err == nil {
+			into[v.file], unit, last = append(into[v.file], s), unit+s.Units, s.Last
 		}
 	}
 	return last, err

@@ -1,42 +1,30 @@
 package view
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"sync"
 	"sync/atomic"
 
-	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/task"
-	"github.com/fmtfs/fmtfs/vfs/internal/store"
 )
 
 // Planner is the alternative to an [Encoder], for a file whose every offset is settled before any of it is made.
 type Planner interface {
 	// Estimate reads no rows. Its Cells is 0 if Plan reads none either.
 	Estimate(ctx context.Context) (Estimate, error)
-	// Plan reads rows in the slots, so many at a time.
-	Plan(ctx context.Context, earlier Earlier, slots task.Slots, workers int) (Layout, error)
+	// Plan reads rows in the slots, so many at a time. It is given what was noted of each run, which may be nothing.
+	Plan(ctx context.Context, notes [][]byte, slots task.Slots, workers int) (Layout, error)
 }
-
-// Earlier is the note of an earlier layout, and how many rows from the first on are still as it had them.
-type Earlier struct {
-	Note string
-	Rows int64
-}
-
-// AllRows stands in [Earlier.Rows] when no row has changed or been added.
-const AllRows = math.MaxInt64
 
 // Layout divides a file into segments, and is safe for concurrent use.
 type Layout interface {
 	Size() int64
-	// Note spares a later Plan its pass over the rows. It is "" if there is nothing to keep.
-	Note() string
+	// Notes spare a later Plan its pass over the rows. There is one for each run, or none at all, and any may be nil.
+	Notes() [][]byte
 	// WorkingSet is the room in the cache that a reader needs for rows which it comes back to.
 	WorkingSet() int64
 	// SegmentAt returns the segment that holds an offset within the file.
@@ -63,11 +51,9 @@ type Planned struct {
 	spec     Spec
 	planner  Planner
 	owner    string // of its segments in the cache
-	identity func() [32]byte
+	runs     *runs
 	estimate task.Once[Estimate]
 	layout   task.Once[Layout]
-	// record is what the store has, once that is known. Its one chunk is the file, with the layout's note.
-	record atomic.Pointer[store.Record]
 	// promised is the upper bound that stat has reported, if it has.
 	promised atomic.Int64
 	// confirmed is the count of late reads at which the source's files were last confirmed.
@@ -78,33 +64,19 @@ type Planned struct {
 
 // NewPlanned does no work until the file is used. The spec has one name, and no Encoder.
 func (e *Engine) NewPlanned(spec Spec, planner Planner) *Planned {
-	return &Planned{engine: e, spec: spec, planner: planner, owner: fmt.Sprint("view ", e.views.Add(1)), identity: sync.OnceValue(spec.Files.Identity)}
+	p := &Planned{engine: e, spec: spec, planner: planner, owner: fmt.Sprint("view ", e.views.Add(1))}
+	p.runs = e.newRuns(&p.spec)
+	return p
 }
 
-func (p *Planned) storeKey() string {
-	return fmt.Sprintf("%q %q %s", p.spec.Table, p.spec.Names[0], p.engine.Options)
-}
-
-// stored returns what the store has of this version. With inPart, it makes do with an earlier one's first rows.
-func (p *Planned) stored(inPart bool) Earlier {
-	if record := p.record.Load(); record != nil {
-		return Earlier{record.Marks[1].Note, AllRows}
+// allNoted reports whether planning is likely to read no rows. Notes do not spare a search.
+func (p *Planned) allNoted() bool {
+	for i := range p.runs.count() {
+		if p.runs.load(i).Files[0] == nil {
+			return false
+		}
 	}
-	record, rows := p.engine.Store.Load(p.storeKey()), int64(0)
-	switch {
-	case record == nil || len(record.Marks) != 2 || p.spec.Err != nil:
-	case record.Identity == p.identity():
-		rows = AllRows
-	case inPart && p.spec.Growable:
-		rows = p.spec.Files.RowsAlike(record.Stages)
-	}
-	if rows == 0 || !p.spec.Files.Adopt(record.Dependencies, p.spec.Growable) {
-		return Earlier{}
-	}
-	if rows == AllRows {
-		p.record.Store(record)
-	}
-	return Earlier{record.Marks[1].Note, rows}
+	return !p.spec.Scattered
 }
 
 // Measured implements [File].
@@ -112,11 +84,7 @@ func (p *Planned) Measured() (size int64, measured bool) {
 	if layout, planned := p.layout.Peek(); planned {
 		return layout.Size(), true
 	}
-	// A domain that has grown leaves the note true, but perhaps not the size.
-	if p.spec.Growable || p.stored(false).Rows != AllRows {
-		return 0, false
-	}
-	return p.record.Load().Marks[1].Offset, true
+	return 0, false
 }
 
 // Measure implements [File].
@@ -140,7 +108,7 @@ func (p *Planned) Size(ctx context.Context) (size int64, exact bool, err error) 
 	if err != nil {
 		return 0, false, err
 	}
-	if ClassOf(e.Cells) == Small || p.stored(false).Rows == AllRows {
+	if ClassOf(e.Cells) == Small || p.allNoted() {
 		size, err := p.Measure(ctx)
 		return size, err == nil, err
 	}
@@ -172,17 +140,15 @@ func (p *Planned) planned(ctx context.Context) (Layout, error) {
 			defer end()
 			slots = engine.background
 		}
-		size, reported := p.Measured()
-		layout, err := p.planner.Plan(ctx, p.stored(true), slots, engine.cores)
-		switch {
-		case err != nil:
-			return nil, err
-		case reported && layout.Size() != size:
-			return nil, p.disown(min(layout.Size(), size))
-		case large:
-			engine.warnUnsaved(p.save(layout))
+		notes := make([][]byte, p.runs.count())
+		for i := range notes {
+			notes[i] = p.runs.load(i).Files[0]
 		}
-		return layout, nil
+		layout, err := p.planner.Plan(ctx, notes, slots, engine.cores)
+		if err == nil && (large || len(notes) >= chunksWorthStoring) {
+			p.save(layout)
+		}
+		return layout, err
 	})
 	return layout, p.spec.explain(err)
 }
@@ -193,44 +159,29 @@ func (p *Planned) workingSet() int64 {
 }
 
 // Save implements [File].
-func (p *Planned) Save() error {
+func (p *Planned) Save() {
 	if layout, planned := p.layout.Peek(); planned {
-		return p.save(layout)
+		p.save(layout)
 	}
-	return nil
 }
 
-func (p *Planned) save(layout Layout) error {
-	// A note can gain a column within one version, once its domain has grown too large to go unmeasured.
-	record := p.record.Load()
-	if layout.Note() == "" || record != nil && record.Marks[1].Note == layout.Note() || p.spec.Files.Confidential() {
-		return nil
+func (p *Planned) save(layout Layout) {
+	for i, note := range layout.Notes() {
+		if note != nil && !bytes.Equal(note, p.runs.load(i).Files[0]) {
+			p.runs.save(i, runRecord{Files: [][]byte{note}})
+		}
 	}
-	record = &store.Record{Identity: p.identity(), StripeUnits: 1, Marks: []store.Mark{{}, {Unit: 1, Offset: layout.Size(), Note: layout.Note()}}}
-	if p.spec.Growable {
-		record.Stages, _ = p.spec.Files.Stages(p.engine.life) // without them, it still serves this version
-	}
-	record.Dependencies = p.spec.Files.Dependencies(p.spec.Growable)
-	if err := p.engine.Store.Save(p.storeKey(), record); err != nil {
-		return unsaved(err)
-	}
-	p.record.Store(record)
-	return nil
 }
 
 // confirm is for the end of each run, since a reader may stop at any.
 func (p *Planned) confirm() (err error) {
 	if late := p.spec.Files.LateReads(); late != p.confirmed.Load() {
-		if err = p.spec.Files.Confirm(); err == nil {
+		err = p.spec.Files.Confirm()
+		if err == nil {
 			p.confirmed.Store(late)
 		}
 	}
 	return err
-}
-
-func (p *Planned) disown(offset int64) error {
-	p.engine.Store.Forget(p.storeKey())
-	return fault.New(decode.ErrChanged, p.spec.Table, fmt.Sprint("byte ", offset, " of the view"), "%v", ErrMismatch)
 }
 
 // Open implements [File]. It always plans first, as readers start from the end.

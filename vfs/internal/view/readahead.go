@@ -60,7 +60,7 @@ func (a *readAhead) observe(offset int64, length int) context.Context {
 	if a.scan == nil && a.life.Err() == nil && a.streak-int64(length) >= streakBytes {
 		stripes := int64(aheadPerCore * engine.cores)
 		work, endScan := engine.Cache.BeginScan(a.life, a.view.group.workingSet()+stripes*stripeBlockBytes)
-		release := engine.Cache.ReserveForProducts(2*ChunkBytes + (stripes+runStripes)*a.stripeTextBytes())
+		release := engine.Cache.ReserveForProducts(2*ChunkBytes + (stripes+batchStripes)*a.stripeTextBytes())
 		ahead, cancel := context.WithCancel(work)
 		engine.scans.Add(1)
 		a.scan = &scan{work: work, ahead: ahead, end: func() {
@@ -80,7 +80,7 @@ func (a *readAhead) observe(offset int64, length int) context.Context {
 func (a *readAhead) stripeTextBytes() int64 { return a.view.typicalBytes.Load() * 3 / 2 }
 
 // runFrom starts on the stripes after the one that holds a unit.
-func (a *readAhead) runFrom(unit, stripeUnits int64) {
+func (a *readAhead) runFrom(unit int64, stripes grid) {
 	engine := a.view.group.engine
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -89,24 +89,24 @@ func (a *readAhead) runFrom(unit, stripeUnits int64) {
 		return
 	}
 	share := engine.Cache.Budget() / 2 / (stripeBlockBytes + a.stripeTextBytes()) / max(engine.scans.Load(), 1)
-	following := unit/stripeUnits + 1
+	following := stripes.stripeOf(unit) + 1
 	s.next = max(s.next, following)
 	depth := min(a.streak/streakBytes, int64(aheadPerCore*engine.cores), share)
-	s.horizon, s.run = max(s.horizon, following+depth), max(min(depth/int64(engine.cores), runStripes), 1)
+	s.horizon, s.run = max(s.horizon, following+depth), max(min(depth/int64(engine.cores), batchStripes), 1)
 	for s.workers < engine.cores && int64(s.workers)*s.run < s.horizon-s.next {
 		s.workers++
-		go a.work(s, stripeUnits)
+		go a.work(s, stripes)
 	}
 }
 
-func (a *readAhead) work(s *scan, stripeUnits int64) {
+func (a *readAhead) work(s *scan, stripes grid) {
 	for more := true; more; {
 		// Stripes are chosen once a slot is held, so that they start in order.
 		var err error
 		more, err = task.WithSlot(s.ahead, a.view.group.engine.background, func(ctx context.Context) (bool, error) {
 			first, end := a.take(s)
 			for stripe := first; stripe < end; stripe++ {
-				c, err := a.view.prepare(ctx, stripe*stripeUnits, stripeUnits)
+				c, err := a.view.prepare(ctx, stripes.start(stripe), stripes.start(stripe+1))
 				if err != nil || c.Last {
 					a.exhaust(s)
 					return false, err

@@ -27,7 +27,8 @@ func (v *View) Open(ctx context.Context, exact bool) (Handle, error) {
 	size, measured := v.Measured()
 	if !measured {
 		class, err := v.group.Class(ctx)
-		if r.streaming = class == Large && !exact; err == nil && !r.streaming {
+		r.streaming = class == Large && !exact
+		if err == nil && !r.streaming {
 			size, err = v.Measure(ctx)
 		}
 		if err != nil {
@@ -56,7 +57,8 @@ func (r *Reader) ReadAt(ctx context.Context, p []byte, offset int64) (n int, err
 	work := r.ahead.observe(offset, len(p))
 	for ended := false; n < len(p) && !ended; {
 		var copied int
-		if copied, ended, err = r.stepArranged(ctx, work, p[n:], offset+int64(n)); err != nil {
+		copied, ended, err = r.stepArranged(ctx, work, p[n:], offset+int64(n))
+		if err != nil {
 			return 0, v.group.spec.explain(err)
 		}
 		n += copied
@@ -114,15 +116,13 @@ func (r *Reader) step(ctx, work context.Context, p []byte, offset int64) (copied
 		return 0, false, err
 	}
 	if found && (c.Units != to.Unit-from.Unit || c.Bytes != to.Offset-from.Offset || c.Note != to.Note) {
-		return 0, false, v.disown(from.Offset)
+		return 0, false, v.disown(from)
 	}
 	if !found {
 		v.group.mu.Lock()
 		v.record(c.Span)
 		v.group.mu.Unlock()
-		if c.Last {
-			v.saveIfWorthwhile()
-		}
+		v.save(chunksWorthStoring)
 	}
 	return copy(p, c.data[min(within, c.Bytes):]), false, nil
 }
@@ -130,15 +130,15 @@ func (r *Reader) step(ctx, work context.Context, p []byte, offset int64) (copied
 // demand returns a chunk that the caller is waiting for.
 func (r *Reader) demand(ctx, work context.Context, first int64) (*chunk, error) {
 	v, engine := r.view, r.view.group.engine
-	stripeUnits, err := v.group.stripeUnits(ctx)
+	stripes, err := v.group.striped(ctx)
 	if err != nil {
 		return nil, err
 	}
-	r.ahead.runFrom(first, stripeUnits)
+	r.ahead.runFrom(first, stripes)
 	if c, cached := cache.Peek[*chunk](work, engine.Cache, v.chunkKey(first)); cached {
 		return c, nil
 	}
 	return task.Start(func() (*chunk, error) {
-		return task.WithSlot(work, engine.demanded, func(work context.Context) (*chunk, error) { return v.chunk(work, first, stripeUnits) })
+		return task.WithSlot(work, engine.demanded, func(work context.Context) (*chunk, error) { return v.chunk(work, first, stripes.endOf(first)) })
 	}).Wait(ctx)
 }

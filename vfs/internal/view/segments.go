@@ -45,7 +45,8 @@ func (r *segmentReader) ReadAt(ctx context.Context, p []byte, offset int64) (n i
 		default:
 			err = r.copySegment(ctx, part, segment, at)
 		}
-		if n += len(part); err == nil && offset+int64(n) == segment.RunEnd {
+		n += len(part)
+		if err == nil && offset+int64(n) == segment.RunEnd {
 			err = r.file.confirm()
 		}
 		if err != nil {
@@ -110,7 +111,7 @@ func (r *segmentReader) make(ctx context.Context, segment Segment) (*chunk, erro
 		data := file.engine.Cache.Buffer(int(segment.End - segment.Start))
 		err := r.layout.Fill(ctx, segment.Start, data)
 		if errors.Is(err, ErrMismatch) {
-			err = file.disown(segment.Start)
+			err = file.runs.disown(0, file.runs.count(), segment.Start)
 		}
 		file.engine.ChunksRendered.Add(1)
 		return &chunk{data: data}, int64(cap(data)), err

@@ -23,6 +23,9 @@ const (
 	// MediumCells is the most that a view can have without being Large.
 	MediumCells = 1 << 24
 
+	// Past manyRuns, opening the partitions takes too long for a reader of the first rows to wait.
+	manyRuns = 100
+
 	// PageBytes divides every upper bound. tail and wc distrust such sizes, as files in /proc have them.
 	PageBytes = 4096
 )
@@ -51,10 +54,14 @@ func ClassOf(cells int64) Class {
 // Class returns the size class of the views.
 func (g *Group) Class(ctx context.Context) (Class, error) {
 	e, err := g.estimated(ctx)
-	if e.Streams {
-		return ClassOf(e.Cells), err
+	switch class := ClassOf(e.Cells); {
+	case !e.Streams:
+		return min(class, Medium), err
+	case class == Medium && g.runs.count() > manyRuns:
+		return Large, err
+	default:
+		return class, err
 	}
-	return min(ClassOf(e.Cells), Medium), err
 }
 
 // Size answers a stat: the true size if that is known or cheap, or else an upper bound.
@@ -66,7 +73,7 @@ func (v *View) Size(ctx context.Context) (size int64, exact bool, err error) {
 	if err != nil {
 		return 0, false, err
 	}
-	if class == Small {
+	if class == Small || v.wholeIsMeasured() {
 		size, err := v.Measure(ctx)
 		return size, err == nil, err
 	}
@@ -79,6 +86,14 @@ func (v *View) Size(ctx context.Context) (size int64, exact bool, err error) {
 	defer v.group.mu.Unlock()
 	v.promised = bound
 	return bound, false, nil
+}
+
+// wholeIsMeasured is true of a part for which only a chunk at each end remains to be counted.
+func (v *View) wholeIsMeasured() (measured bool) {
+	if whole := v.group.spec.Whole; whole != nil {
+		_, measured = whole.Views[v.file].Measured()
+	}
+	return measured
 }
 
 // pastBound is a whole page past the end, so that a mapping of that size faults rather than ending in zeros.

@@ -2,21 +2,14 @@ package view
 
 import (
 	"context"
-	"fmt"
+	"encoding/binary"
+	"math"
 	"slices"
-
-	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/internal/fault"
-	"github.com/fmtfs/fmtfs/vfs/internal/store"
+	"sort"
 )
 
 // A view with fewer chunks is measured again about as fast as its record is found.
 const chunksWorthStoring = 3
-
-func (v *View) storeKey() string {
-	g := v.group
-	return fmt.Sprintf("%q %q %d %s", g.spec.Table, g.spec.Names[v.file], ChunkBytes, g.engine.Options)
-}
 
 // Measured returns the true size, if it is known here or in the store.
 func (v *View) Measured() (size int64, measured bool) {
@@ -24,29 +17,21 @@ func (v *View) Measured() (size int64, measured bool) {
 	if g.spec.Err != nil {
 		return 0, false
 	}
-	g.mu.Lock()
-	size, measured = v.size(), v.complete
-	g.mu.Unlock()
-	if measured {
-		return size, true
+	for tried := -1; ; {
+		g.mu.Lock()
+		size, measured = v.size(), v.complete
+		run := g.runs.at(v.frontier().Unit)
+		g.mu.Unlock()
+		if measured || run == tried {
+			return size, measured
+		}
+		tried = run
+		if spans := g.storedSpans(run); spans[v.file] != nil {
+			g.mu.Lock()
+			g.record(spans)
+			g.mu.Unlock()
+		}
 	}
-	marks, all := v.marksFromWhole(), true
-	if marks == nil {
-		marks, all = v.marksFromStore()
-	}
-	if marks == nil {
-		return 0, false
-	}
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	switch {
-	case v.complete:
-	case all:
-		v.stored = v.finish(marks)
-	case marks[len(marks)-1].Unit > v.frontier().Unit:
-		v.marks = marks
-	}
-	return v.size(), v.complete
 }
 
 // Units returns how many units the view has, if measuring has already revealed that.
@@ -57,120 +42,154 @@ func (v *View) Units() (units int64, known bool) {
 	return v.frontier().Unit - v.group.spec.First, known
 }
 
-// marksFromStore returns all the marks or, from an earlier version's record, those of the first units.
-func (v *View) marksFromStore() (marks []store.Mark, all bool) {
-	g := v.group
+// storedSpans returns the chunks of a run, for each file that has been measured there.
+func (g *Group) storedSpans(run int) [][]Span {
+	spans := make([][]Span, len(g.Views))
 	if g.afresh {
-		return nil, false
+		return spans
 	}
-	record := g.engine.Store.Load(v.storeKey())
-	if record == nil || record.Marks[0] != (store.Mark{Unit: g.spec.First, Offset: int64(len(v.head))}) {
-		return nil, false
-	}
-	if marks, all = record.Marks, record.Identity == g.identity(); !all {
-		if !g.spec.Growable || v.resumed.Swap(true) {
-			return nil, false
+	record := g.runs.load(run)
+	for file, encoded := range record.Files {
+		stored, end := decodeSpans(encoded, g.runs.start(run))
+		if stored == nil || g.spec.Runs != nil && end != g.spec.Runs[run].End {
+			continue
 		}
-		// Only a whole stripe is cut into chunks as it would be now.
-		alike := g.spec.Files.RowsAlike(record.Stages) / record.StripeUnits * record.StripeUnits
-		last := slices.IndexFunc(marks, func(mark store.Mark) bool { return mark.Unit == alike })
-		if last <= 0 {
-			return nil, false
+		if run == g.runs.count()-1 {
+			stored = append(stored, Span{First: end, Last: true})
 		}
-		// The encoder has its say on the rows as they are now, and may refuse them.
-		if _, err := g.stripeUnits(g.engine.life); err != nil {
-			return nil, false
-		}
-		marks = marks[:last+1]
+		spans[file] = stored
+		g.mu.Lock()
+		g.Views[file].stored[run] = true
+		g.mu.Unlock()
 	}
-	if !g.spec.Files.Adopt(record.Dependencies, g.spec.Growable) {
-		return nil, false
+	if record.StripeUnits > 0 && g.runs.count() == 1 && g.spec.Whole == nil {
+		_, _ = g.grid.Get(g.engine.life, g.engine.life, func(context.Context) (grid, error) { return grid{{stripeUnits: record.StripeUnits}}, nil })
 	}
-	if stripeUnits, err := g.stripe.Get(g.engine.life, g.engine.life, func(context.Context) (int64, error) { return record.StripeUnits, nil }); err != nil || stripeUnits != record.StripeUnits {
-		return nil, false
-	}
-	return marks, all
+	return spans
 }
 
-// marksFromWhole cuts a part's marks out of those of the whole table.
-func (v *View) marksFromWhole() []store.Mark {
+// spansFromWhole returns the chunks of a stripe of a part, if they are among the whole table's.
+func (v *View) spansFromWhole(first, end int64) (spans []Span) {
 	spec := v.group.spec
-	if spec.Whole == nil {
+	if spec.Whole == nil || first >= spec.End {
 		return nil
 	}
-	whole := spec.Whole.Views[v.file]
-	whole.Measured()
 	spec.Whole.mu.Lock()
 	defer spec.Whole.mu.Unlock()
-	all := whole.marks
-	byUnit := func(mark store.Mark, unit int64) int { return int(mark.Unit - unit) }
-	from, hasFirst := slices.BinarySearchFunc(all, spec.First, byUnit)
-	to, hasEnd := slices.BinarySearchFunc(all, spec.End, byUnit)
-	if !hasFirst || !hasEnd {
+	marks := spec.Whole.Views[v.file].marksBetween(first, min(end, spec.End))
+	for i := 1; i < len(marks); i++ {
+		from, to := marks[i-1], marks[i]
+		spans = append(spans, Span{First: from.Unit, Units: to.Unit - from.Unit, Bytes: to.Offset - from.Offset, Last: to.Unit == spec.End})
+	}
+	return spans
+}
+
+// marksBetween returns nothing unless there is a mark at both units. The caller holds group.mu.
+func (v *View) marksBetween(first, end int64) []Mark {
+	from := sort.Search(len(v.marks), func(i int) bool { return v.marks[i].Unit >= first })
+	to := sort.Search(len(v.marks), func(i int) bool { return v.marks[i].Unit >= end })
+	if to == len(v.marks) || v.marks[from].Unit != first || v.marks[to].Unit != end {
 		return nil
 	}
-	marks := slices.Clone(all[from : to+1])
-	for i := range marks {
-		marks[i].Offset -= all[from].Offset - all[0].Offset
-	}
-	return marks
+	return v.marks[from : to+1]
 }
 
-func (v *View) saveIfWorthwhile() {
-	v.group.mu.Lock()
-	chunks := len(v.marks) - 1
-	v.group.mu.Unlock()
-	if chunks < chunksWorthStoring {
-		return
-	}
-	v.group.engine.warnUnsaved(v.Save())
-}
-
-func (e *Engine) warnUnsaved(err error) {
-	if err != nil {
-		e.Warn(fmt.Sprintf("%v; views will be measured again on the next mount", err))
-	}
-}
-
-func unsaved(err error) error {
-	return fmt.Errorf("cannot store measurements in the index directory: %w", err)
-}
-
-// Save stores the measurements, if they are complete and not yet stored.
-func (v *View) Save() error {
-	g := v.group
-	g.mu.Lock()
-	marks, due := v.marks, v.complete && !v.stored
-	v.stored = v.complete
-	g.mu.Unlock()
-	if !due || g.afresh || g.spec.Files.Confidential() {
-		return nil
-	}
-	stripeUnits, err := g.stripeUnits(g.engine.life)
-	if err == nil {
-		record := &store.Record{Identity: g.identity(), StripeUnits: stripeUnits, Marks: marks}
-		if g.spec.Growable {
-			record.Stages, _ = g.spec.Files.Stages(g.engine.life) // without them, it still serves this version
-		}
-		record.Dependencies = g.spec.Files.Dependencies(g.spec.Growable)
-		err = g.engine.Store.Save(v.storeKey(), record)
-	}
-	if err != nil {
-		g.mu.Lock()
-		defer g.mu.Unlock()
-		v.stored = false
-		return unsaved(err)
+// marksOfRun returns nothing unless all of the run has been measured. The caller holds group.mu.
+func (v *View) marksOfRun(run int) []Mark {
+	runs := v.group.runs
+	if run < runs.count()-1 {
+		return v.marksBetween(runs.start(run), runs.start(run+1))
+	} else if v.complete {
+		return v.marksBetween(runs.start(run), v.frontier().Unit)
 	}
 	return nil
 }
 
-// disown gives up on marks that a chunk has contradicted. The source changed in
-// a way that left no trace, such as through a shared mapping, or the record lies.
-func (v *View) disown(offset int64) error {
+// Save implements [File].
+func (v *View) Save() { v.save(0) }
+
+// save stores the runs that have been measured since it was last called, unless the view has too few chunks.
+func (v *View) save(leastChunks int) {
 	g := v.group
-	g.engine.Store.Forget(v.storeKey())
-	if whole := g.spec.Whole; whole != nil {
-		g.engine.Store.Forget(whole.Views[v.file].storeKey())
+	for !g.afresh {
+		g.mu.Lock()
+		run, record := v.nextToSave(leastChunks)
+		g.mu.Unlock()
+		if record.Files == nil {
+			return
+		}
+		if slices.ContainsFunc(record.Files, func(spans []byte) bool { return spans == nil }) {
+			for file, spans := range g.runs.load(run).Files {
+				if record.Files[file] == nil {
+					record.Files[file] = spans
+				}
+			}
+		}
+		if stripes, known := g.grid.Peek(); known {
+			record.StripeUnits = stripes[run].stripeUnits
+		}
+		g.runs.save(run, record)
 	}
-	return fault.New(decode.ErrChanged, g.spec.Table, fmt.Sprint("byte ", offset, " of the view"), "%v", ErrMismatch)
+}
+
+// nextToSave returns an empty record if no run is due. The caller holds group.mu.
+func (v *View) nextToSave(leastChunks int) (run int, record runRecord) {
+	for v.saved < len(v.stored) && v.stored[v.saved] {
+		v.saved++
+	}
+	if v.saved == len(v.stored) || len(v.marks) <= leastChunks || v.marksOfRun(v.saved) == nil {
+		return 0, record
+	}
+	record.Files = make([][]byte, len(v.group.Views))
+	for file, other := range v.group.Views {
+		if marks := other.marksOfRun(v.saved); marks != nil {
+			record.Files[file], other.stored[v.saved] = encodeSpans(marks), true
+		}
+	}
+	return v.saved, record
+}
+
+// encodeSpans writes unsigned varints: a count, and for each chunk its units, its bytes, and its note after that one's length.
+func encodeSpans(marks []Mark) []byte {
+	b := binary.AppendUvarint(nil, uint64(len(marks)-1))
+	for i, mark := range marks[1:] {
+		for _, n := range [...]int64{mark.Unit - marks[i].Unit, mark.Offset - marks[i].Offset, int64(len(mark.Note))} {
+			b = binary.AppendUvarint(b, uint64(n))
+		}
+		b = append(b, mark.Note...)
+	}
+	return b
+}
+
+// decodeSpans returns nil unless they are sound.
+func decodeSpans(b []byte, first int64) (spans []Span, end int64) {
+	sound := true
+	number := func(least, most int64) int64 {
+		value, n := binary.Uvarint(b)
+		sound = sound && n > 0 && value >= uint64(least) && value <= uint64(most)
+		if !sound {
+			return 0
+		}
+		b = b[n:]
+		return int64(value)
+	}
+	spans = make([]Span, number(0, int64(len(b))/3))
+	for i := 0; i < len(spans) && sound; i++ {
+		spans[i] = Span{First: first, Units: number(1, math.MaxInt32), Bytes: number(1, math.MaxUint32)}
+		length := number(0, max(int64(len(b))-1, 0))
+		spans[i].Note = string(b[:min(length, int64(len(b)))])
+		first, b = first+spans[i].Units, b[len(spans[i].Note):]
+	}
+	if !sound || len(b) > 0 {
+		return nil, 0
+	}
+	return spans, first
+}
+
+func (v *View) disown(at Mark) error {
+	if whole := v.group.spec.Whole; whole != nil {
+		_ = whole.Views[v.file].disown(at) // the part's own error says as much
+	}
+	run := v.group.runs.at(at.Unit)
+	return v.group.runs.disown(run, run+1, at.Offset)
 }

@@ -50,7 +50,7 @@ func (c *enumColumn) Read(ctx context.Context, start int64, limit int, into *dec
 	}
 	values, err := c.domains.Load(ctx, c.domain)
 	if err == nil && values.Resolve(into) {
-		c.domains.ReportOutside(c.domain, values)
+		return c.domains.Overran(c.domain, values)
 	}
 	return err
 }
@@ -60,18 +60,15 @@ func (c *enumColumn) ZoneAt(_ context.Context, row int64) (zone format.Zone, _ e
 	if row >= c.Rows {
 		return zone, nil
 	}
-	if zone.End = c.Rows; !c.domain.IsTable {
+	zone.End = c.Rows
+	if !c.domain.IsTable {
 		zone.Domain = c.symbols
 	}
 	return zone, nil
 }
 
 func (c *enumColumn) symbols(ctx context.Context) (*decode.Symbols, error) {
-	values, err := c.domains.Load(ctx, c.domain)
-	if err != nil {
-		return nil, err
-	}
-	return &values.Symbols, nil
+	return c.domain.Symbols(ctx, c.domains.Files.Cache)
 }
 
 func (c *enumColumn) readAll(ctx context.Context, run vector, into *decode.Vector) (err error) {
@@ -95,4 +92,15 @@ func (c *enumColumn) Extent(ctx context.Context) (decode.Extent, error) {
 		extent.Values = bound.Product(c.Rows, 1+widest.Items)
 	}
 	return extent, err
+}
+
+// DomainFile returns the path of the symbols that a column indexes, if it does.
+func DomainFile(data decode.Reader) string {
+	if indexed, is := data.(*indexedColumn); is {
+		data = indexed.Reader
+	}
+	if c, is := data.(*enumColumn); is && !c.domain.IsTable {
+		return c.domain.File.Path
+	}
+	return ""
 }

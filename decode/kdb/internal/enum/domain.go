@@ -37,28 +37,6 @@ func (a Size) max(b Size) Size {
 	return Size{max(a.Bytes, b.Bytes), max(a.Items, b.Items)}
 }
 
-// symbolCounts describes a symbol list without holding it.
-type symbolCounts struct {
-	Count, bytes, longest int64
-	// empties counts the empty symbols, of which a sound domain has one at most, and empty is the last one's index.
-	empties, empty int64
-}
-
-// split visits the text of a symbol list in parts, saying which end a symbol.
-func (d *Domain) split(ctx context.Context, visit func(part []byte, ends bool)) error {
-	return d.Each(ctx, qfile.ListHeaderBytes, d.Size-qfile.ListHeaderBytes, 1, func(run []byte) {
-		for len(run) > 0 {
-			end := bytes.IndexByte(run, 0)
-			if end < 0 {
-				visit(run, false)
-				return
-			}
-			visit(run[:end], true)
-			run = run[end+1:]
-		}
-	})
-}
-
 func (d *Domain) checkLimit(size int64) error {
 	limit := int64(maxDomainBytes)
 	if d.Zip != nil {
@@ -70,36 +48,22 @@ func (d *Domain) checkLimit(size int64) error {
 	return nil
 }
 
-func (d *Domain) countSymbols(ctx context.Context, memory *cache.Cache) (symbolCounts, error) {
-	if err := d.checkLimit(d.Size); err != nil {
-		return symbolCounts{}, err
-	}
-	return cache.Get(cache.Keep(ctx), memory, cache.Key{Owner: d.File.Key("kdb symbol counts")}, func(ctx context.Context) (symbolCounts, int64, error) {
-		c, length := symbolCounts{empty: -1}, int64(0)
-		err := d.split(ctx, func(part []byte, ends bool) {
-			if length += int64(len(part)); !ends {
-				return
-			}
-			if length == 0 {
-				c.empties, c.empty = c.empties+1, c.Count
-			}
-			c.Count, c.bytes, c.longest, length = c.Count+1, c.bytes+length, max(c.longest, length), 0
-		})
-		return c, 0, err
-	})
-}
-
 // Widest bounds one value.
 func (d *Domain) Widest(ctx context.Context, memory *cache.Cache) (Size, error) {
-	if d.IsTable {
-		keys, err := d.load(ctx, memory)
-		if keys == nil {
-			return Size{}, err
-		}
-		return keys.widest, err
+	values, err := d.load(ctx, memory)
+	if values == nil {
+		return Size{}, err
 	}
-	c, err := d.countSymbols(ctx, memory)
-	return Size{Bytes: c.longest}, err
+	return values.widest, err
+}
+
+// Symbols returns a domain that is no table.
+func (d *Domain) Symbols(ctx context.Context, memory *cache.Cache) (*decode.Symbols, error) {
+	values, err := d.load(ctx, memory)
+	if err != nil {
+		return nil, err
+	}
+	return &values.Symbols, nil
 }
 
 // load returns the values, which every table that uses the same files shares, or nil for a link.
@@ -109,28 +73,42 @@ func (d *Domain) load(ctx context.Context, memory *cache.Cache) (*Values, error)
 	} else if d.IsTable {
 		return nil, nil
 	}
-	id := d.File.Key("kdb domain")
-	return cache.Get(cache.Keep(ctx), memory, cache.Key{Owner: id}, func(ctx context.Context) (*Values, int64, error) {
-		c, err := d.countSymbols(ctx, memory)
-		size := c.bytes + 4*c.Count
-		if err := cmp.Or(err, d.checkLimit(size)); err != nil {
-			return nil, 0, err
+	return cache.Get(cache.Keep(ctx), memory, cache.Key{Owner: d.symbolsID()}, d.readSymbols)
+}
+
+func (d *Domain) symbolsID() string { return d.File.Key("kdb domain") }
+
+func (d *Domain) readSymbols(ctx context.Context) (*Values, int64, error) {
+	if err := d.checkLimit(d.Size); err != nil {
+		return nil, 0, err
+	}
+	text, err := d.readText(ctx)
+	count := int64(bytes.Count(text, []byte{0}))
+	if err := cmp.Or(err, d.checkLimit(int64(len(text))+3*count)); err != nil {
+		return nil, 0, err
+	}
+	s := &Values{Count: count, empty: -1, Symbols: decode.Symbols{ID: d.symbolsID(), Bytes: text[:0], Ends: make([]uint32, 0, count)}}
+	// The symbols move up over the NULs between them. What follows the last NUL is one still being written.
+	for i := range count {
+		length := bytes.IndexByte(text, 0)
+		s.Bytes, text = append(s.Bytes, text[:length]...), text[length+1:]
+		s.Ends, s.widest.Bytes = append(s.Ends, uint32(len(s.Bytes))), max(s.widest.Bytes, int64(length))
+		if length == 0 {
+			s.empties, s.empty = s.empties+1, i
 		}
-		s := &Values{symbolCounts: c, Symbols: decode.Symbols{ID: id, Bytes: make([]byte, 0, c.bytes), Ends: make([]uint32, 0, c.Count)}}
-		err = d.split(ctx, func(part []byte, ends bool) {
-			// What follows the last NUL is a symbol still being written.
-			if int64(len(s.Ends)) < c.Count {
-				if s.Bytes = append(s.Bytes, part...); ends {
-					s.Ends = append(s.Ends, uint32(len(s.Bytes)))
-				}
-			}
-		})
-		if err == nil && int64(len(s.Ends)) != c.Count {
-			err = fault.Changed(d.File.Path)
-		}
-		if c.Count == 0 {
-			s.Ends = append(s.Ends, 0) // null rows have index 0
-		}
-		return s, size, err
-	})
+	}
+	if count == 0 {
+		s.Ends = append(s.Ends, 0) // null rows have index 0
+	}
+	return s, int64(cap(s.Bytes)) + 4*count, nil
+}
+
+// readText takes a plain file in one read, however long it is.
+func (d *Domain) readText(ctx context.Context) ([]byte, error) {
+	text := make([]byte, d.Size-qfile.ListHeaderBytes)
+	if d.Zip == nil {
+		return text, d.File.ReadAt(text, qfile.ListHeaderBytes)
+	}
+	rest := text
+	return text, d.Each(d.File.Passing(ctx, d.Size), qfile.ListHeaderBytes, int64(len(text)), 1, func(run []byte) { rest = rest[copy(rest, run):] })
 }

@@ -6,8 +6,10 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/disk"
 	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
@@ -91,10 +93,37 @@ func (s *Domains) Widest(ctx context.Context) (widest Size, err error) {
 	return widest, nil
 }
 
-// ReportOutside says that some index was past the end of a domain.
-func (s *Domains) ReportOutside(d *Domain, values *Values) {
+// Overran deals with an index past the end of a domain. It returns an error if the
+// domain may have yet to arrive. Otherwise the row is null, and the fault is reported.
+func (s *Domains) Overran(d *Domain, values *Values) error {
+	s.Files.Overran(d.File, s.User)
+	if user, err := s.Files.Stat(s.User); err == nil {
+		if until := awaitsDomainUntil(user, d.File.Info); time.Now().Before(until) {
+			s.Files.ExpireAt(until)
+			return fault.WithCure(fault.New(fault.ErrUnfinished, s.User, "", "some indexes are past the end of the domain %s (%d values), "+
+				"which is older than this file and seems not to have arrived yet", d.File.Path, values.Count), "read it again once that file has been written or copied")
+		}
+	}
 	s.report(fault.WithCure(fault.New(decode.ErrDamaged, s.User, "", "some indexes are past the end of the domain %s (%d values) and are shown as null",
 		d.File.Path, values.Count), "that file may be older than the column: copy it again"))
+	return nil
+}
+
+// WriteDown is how long a writer may pause, as q does to sort or enumerate the next column, and rsync to send other tables.
+const WriteDown = 10 * time.Minute
+
+// awaitsDomainUntil returns a time in the past unless a file has changed after its domain did.
+func awaitsDomainUntil(user, domain disk.Info) time.Time {
+	switch {
+	case !user.ModTime().After(domain.ModTime()):
+		return time.Time{}
+	// A copy keeps its mtime, and its ctime says when it came. Those within a second came together.
+	case user.ChangeTime().Sub(domain.ChangeTime()) > time.Second:
+		return user.ChangeTime().Add(WriteDown)
+	case time.Until(user.ModTime()) > WriteDown:
+		return time.Time{}
+	}
+	return user.ModTime().Add(WriteDown)
 }
 
 func (s *Domains) report(problem *decode.Error) {

@@ -55,5 +55,5 @@ func (d *Domain) readKeys(ctx context.Context) (*Values, int64, error) {
 			widest = widest.max(Size{int64(len(keys.Bytes) - bytes), int64(len(keys.Nodes) - nodes - 1)})
 		}
 	}
-	return &Values{symbolCounts: symbolCounts{Count: d.Key.rows}, keys: &keys, widest: widest, fault: d.Key.domains.fault.Load()}, int64(keys.Size()), nil
+	return &Values{Count: d.Key.rows, keys: &keys, widest: widest, fault: d.Key.domains.fault.Load()}, int64(keys.Size()), nil
 }

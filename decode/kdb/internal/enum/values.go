@@ -10,9 +10,11 @@ import (
 // Values is a domain in memory: symbols, or else the keys of a table. That of a link is nil.
 type Values struct {
 	decode.Symbols
-	symbolCounts
-	keys   *decode.Vector
-	widest Size
+	Count int64
+	// empties counts the empty symbols, of which a sound domain has one at most, and empty is the last one's index.
+	empties, empty int64
+	keys           *decode.Vector
+	widest         Size
 	// fault is what reading the keys reported, which holds for every table that uses them.
 	fault *decode.Error
 }
@@ -51,7 +53,8 @@ func (s *Values) Resolve(v *decode.Vector) (outside bool) {
 		}
 		return outside
 	}
-	if v.Kind, v.Symbols, v.Len = decode.Symbol, &s.Symbols, len(v.Ints); s.allPresent(v.Ints) {
+	v.Kind, v.Symbols, v.Len = decode.Symbol, &s.Symbols, len(v.Ints)
+	if s.allPresent(v.Ints) {
 		return false
 	}
 	for row, index := range v.Ints {

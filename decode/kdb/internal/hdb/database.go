@@ -7,24 +7,23 @@
 //	    trade/price              a column, with price# and price## if it holds lists
 //
 // A partitioned table, which the manual calls a spanning table, is one table's partitions end to end.
+// Opening the database lists only the root. Opening a table takes two kinds of facts from the partitions
+// that were chosen, each stored and checked on its own: the list of columns, and the columns' headers.
+// Counts, types and bounds come from those, so a partition's files are opened only to read its rows.
 package hdb
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"io/fs"
-	"maps"
 	"path/filepath"
 	"slices"
-	"sync"
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/warn"
 	"github.com/fmtfs/fmtfs/internal/disk"
 	"github.com/fmtfs/fmtfs/internal/fault"
-	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -35,48 +34,63 @@ type partitionDir struct {
 	value int64
 }
 
-// database is a partitioned root, listed as far as the names of its tables.
+// database is a partitioned root, listed as far as its partitions.
 type database struct {
 	root       string
 	by         partitionType
 	segments   []string
 	partitions []partitionDir
-	// broken is why some rows cannot be reached, which fails every partitioned table.
-	broken error
-	// lostSegment is such a reason that could concern any partition. Those in lost concern one each.
+	// lostSegment fails every partitioned table, since any partition could be there.
 	lostSegment error
-	lost        []lostPartition
 	warnings    []string
 }
 
-// OpenDatabase lists the partitioned tables of a root.
-func OpenDatabase(ctx context.Context, files *source.Files, root string) (*format.Source, error) {
-	db := &database{root: root}
-	if hasParTxt(files, root) {
-		if err := db.listSegments(files); err != nil {
-			return nil, err
-		}
-	} else if err := db.listPartitions(files, root); err != nil {
-		return nil, err
-	}
-	db.choosePartitionType()
-	tables, err := db.listTables(ctx, files)
+// OpenDatabase lists the partitions of a root.
+func OpenDatabase(files *source.Files, root string) (*source.Source, error) {
+	db, err := listDatabase(files, root)
 	if err != nil {
 		return nil, err
 	}
-	if fault.Interrupted(db.broken) || len(tables) == 0 && db.broken != nil {
-		return nil, db.broken
-	}
-	opened := &format.Source{Format: "kdb-partitioned", Details: db.details(len(db.partitions)), Warnings: db.warnings}
-	for _, name := range slices.Sorted(maps.Keys(tables)) {
-		opened.Members = append(opened.Members, format.Member{Name: name, Open: func(ctx context.Context, files *source.Files) (*decode.Table, error) {
-			if db.broken != nil {
-				return nil, db.broken
-			}
-			return openPartitioned(ctx, files, db, name, tables[name])
-		}, Partitions: sync.OnceValue(func() format.Partitions { return db.choices(name, tables[name]) })})
-	}
+	opened := db.source()
+	opened.Recent, opened.Survey = db.recentTables(files), db.survey
 	return opened, nil
+}
+
+func listDatabase(files *source.Files, root string) (db *database, err error) {
+	db = &database{root: root}
+	if hasParTxt(files, root) {
+		err = db.listSegments(files)
+	} else {
+		err = db.listPartitions(files, root)
+	}
+	if err != nil {
+		return nil, err
+	}
+	db.choosePartitionType()
+	if fault.Interrupted(db.lostSegment) || len(db.partitions) == 0 && db.lostSegment != nil {
+		return nil, db.lostSegment
+	}
+	for _, p := range db.partitions[db.firstOfNewest(1):] {
+		if names, err := files.List(p.dir, nil); err == nil && len(names) == 0 {
+			db.warnings = warn.AppendNew(db.warnings, fmt.Sprintf("%q holds no table yet, and is left out", p.dir))
+		}
+	}
+	return db, nil
+}
+
+func (db *database) source() *source.Source {
+	return &source.Source{Format: "kdb-partitioned", Details: db.details(len(db.partitions)), Warnings: db.warnings}
+}
+
+// firstOfNewest returns the place of the first partition that has one of the last so many values.
+func (db *database) firstOfNewest(values int) int {
+	i := len(db.partitions)
+	for ; values > 0 && i > 0; values-- {
+		for value := db.partitions[i-1].value; i > 0 && db.partitions[i-1].value == value; {
+			i--
+		}
+	}
+	return i
 }
 
 func (db *database) details(partitions int) (details decode.Details) {
@@ -113,20 +127,21 @@ func (db *database) listSegments(files *source.Files) error {
 				continue
 			}
 			before := len(db.partitions)
-			if err = cmp.Or(err, db.listPartitions(files, dir)); err == nil {
+			err = cmp.Or(err, db.listPartitions(files, dir))
+			if err == nil {
 				if len(db.partitions) == before {
 					db.warnings = warn.AppendNew(db.warnings, fmt.Sprintf("the segment %q holds no partitions; is its disk mounted?", line.text))
 				}
 				seen[info.Real], db.segments = true, append(db.segments, dir)
 				continue
 			}
-			if obstacle = causeOf(err); !errors.Is(err, fs.ErrNotExist) {
+			obstacle = causeOf(err)
+			if !errors.Is(err, fs.ErrNotExist) {
 				kind = err
 			}
 		}
 		db.lostSegment = cmp.Or[error](db.lostSegment, fault.WithCure(fault.New(kind, path, fmt.Sprint("line ", line.number),
 			"the segment %q cannot be reached: %s", line.text, obstacle), "make that line name the segment's directory on this machine"))
-		db.broken = cmp.Or(db.broken, db.lostSegment)
 	}
 	if info, err := files.Stat(db.root); err == nil && !seen[info.Real] {
 		return db.noteLocalPartitions(files, len(lines) == 0)
@@ -158,25 +173,13 @@ func causeOf(err error) string {
 }
 
 func (db *database) listPartitions(files *source.Files, dir string) error {
-	names, err := files.List(dir, isPartitionName)
+	names, err := files.ListDirs(dir, isPartitionName)
 	for _, name := range names {
 		p := partitionDir{dir: filepath.Join(dir, name)}
 		p.by, p.value, _ = parsePartition(name)
-		info, err := files.Stat(p.dir)
-		if err != nil {
-			db.unreachable(p, err)
-		} else if info.Mode.IsDir() {
-			db.partitions = append(db.partitions, p)
-		}
+		db.partitions = append(db.partitions, p)
 	}
 	return err
-}
-
-func (db *database) unreachable(p partitionDir, err error) {
-	if errors.Is(err, fs.ErrNotExist) {
-		err = fault.New(decode.ErrMissing, p.dir, "", "the partition cannot be reached: %s", causeOf(err))
-	}
-	db.broken, db.lost = cmp.Or(db.broken, err), append(db.lost, lostPartition{p, err})
 }
 
 // choosePartitionType keeps the partitions whose names have the commonest shape, in order of value.
@@ -193,7 +196,7 @@ func (db *database) choosePartitionType() {
 			others = append(others, filepath.Base(p.dir))
 			return true
 		}
-		years = years && len(filepath.Base(p.dir)) == 4
+		years = years && len(filepath.Base(p.dir)) == 4 && p.value >= 0
 		return false
 	})
 	if years {
@@ -203,75 +206,4 @@ func (db *database) choosePartitionType() {
 		db.warnings = append(db.warnings, fmt.Sprintf("not partitions by %s, and left out: %s", db.by.column().Name, warn.Quote(others)))
 	}
 	slices.SortStableFunc(db.partitions, func(a, b partitionDir) int { return cmp.Compare(a.value, b.value) })
-}
-
-// tableEntry is a partition that has an entry of a table's name, and how it spells that.
-type tableEntry struct {
-	*partitionDir
-	name  string
-	guide bool
-}
-
-func (e tableEntry) path() string { return filepath.Join(e.dir, e.name) }
-
-// listTables returns the entries of each table, in order of value.
-func (db *database) listTables(ctx context.Context, files *source.Files) (map[string][]tableEntry, error) {
-	entries := map[string][]tableEntry{}
-	listings, failures := make([][]string, len(db.partitions)), make([]error, len(db.partitions))
-	if err := eachPartition(ctx, len(db.partitions), func(i int) { listings[i], failures[i] = files.List(db.partitions[i].dir, nil) }); err != nil {
-		return nil, err
-	}
-	for i, p := range db.partitions {
-		names, err := listings[i], failures[i]
-		if err != nil {
-			db.unreachable(p, err)
-		}
-		if err == nil && len(names) == 0 && p.value == db.partitions[len(db.partitions)-1].value {
-			db.warnings = warn.AppendNew(db.warnings, fmt.Sprintf("%q holds no table yet, and is left out", p.dir))
-		}
-		for _, name := range names {
-			entries[name] = append(entries[name], tableEntry{partitionDir: &db.partitions[i], name: name})
-		}
-	}
-	maps.DeleteFunc(entries, func(_ string, partitions []tableEntry) bool {
-		for _, e := range slices.Backward(partitions) {
-			// One table's files must not be among what all depend on, but what is not yet a table may become one.
-			if ctx.Err() != nil || isTable(files.NewFiles(), e.path()) || isTable(files, e.path()) {
-				return false
-			}
-		}
-		return true
-	})
-	db.mergeSpellings(entries)
-	return entries, ctx.Err()
-}
-
-// mergeSpellings makes one table of those whose names differ only in letter case, unless a partition has two of them.
-func (db *database) mergeSpellings(tables map[string][]tableEntry) {
-	for _, names := range spellingsOf(slices.Sorted(maps.Keys(tables))) {
-		if len(names) == 1 {
-			continue
-		}
-		// The commonest name stays or, of several, the one with the most lower case.
-		byPartition, total, commonest := map[*partitionDir]tableEntry{}, 0, names[0]
-		for _, name := range names {
-			for _, e := range tables[name] {
-				byPartition[e.partitionDir] = e
-			}
-			if total += len(tables[name]); len(tables[name]) >= len(tables[commonest]) {
-				commonest = name
-			}
-		}
-		if len(byPartition) < total {
-			continue
-		}
-		for _, name := range names {
-			delete(tables, name)
-		}
-		for i := range db.partitions {
-			if e, holds := byPartition[&db.partitions[i]]; holds {
-				tables[commonest] = append(tables[commonest], e)
-			}
-		}
-	}
 }

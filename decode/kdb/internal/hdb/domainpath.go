@@ -158,7 +158,7 @@ func openDomain(ctx context.Context, files *source.Files, dir, name string, anyC
 	case err != nil:
 		return nil, err
 	case info.Mode.IsDir():
-		if !isTable(files.NewFiles(), path) {
+		if !isTable(files.Apart(), path) {
 			return nil, nil
 		}
 		return &enum.Domain{IsTable: true}, nil
@@ -167,11 +167,12 @@ func openDomain(ctx context.Context, files *source.Files, dir, name string, anyC
 	switch {
 	case err != nil:
 		return nil, err
-	case qfile.IsSymbolList(head) || qfile.StartsTable(head):
-		if c.Zip == nil && qfile.IsSymbolList(head) {
-			files.MayGrow(c.File, qfile.ListHeaderBytes)
-		}
-		return &enum.Domain{Unzipped: c, IsTable: qfile.StartsTable(head)}, nil
+	case qfile.StartsTable(head):
+		return &enum.Domain{Unzipped: c, IsTable: true}, nil
+	case qfile.IsSymbolList(head):
+		d, memory := &enum.Domain{Unzipped: c}, files.Cache
+		files.MayGrow(c.File, func() (*decode.Symbols, error) { return d.Symbols(context.Background(), memory) })
+		return d, nil
 	case qfile.IsColumnHead(head, c.Size):
 		return nil, nil
 	}

@@ -14,20 +14,30 @@ import (
 // writeInProgress is how long after a change columns of unequal length are taken to be still growing.
 const writeInProgress = 10 * time.Second
 
+// length is how many rows a column's file has, and since when.
+type length struct {
+	File           string
+	Rows, Modified int64
+}
+
+func lengthOf(f *column.File) *length {
+	return &length{filepath.Base(f.File.Path), f.Rows, f.File.ModTime().UnixNano()}
+}
+
 // lengths compares the row counts of a table's columns.
 type lengths struct {
-	shortest, longest *column.File
+	shortest, longest *length
 	changed           time.Time
 }
 
-func (l *lengths) add(f *column.File) {
-	if l.shortest == nil || f.Rows < l.shortest.Rows {
-		l.shortest = f
+func (l *lengths) add(next *length) {
+	if l.shortest == nil || next.Rows < l.shortest.Rows {
+		l.shortest = next
 	}
-	if l.longest == nil || f.Rows > l.longest.Rows {
-		l.longest = f
+	if l.longest == nil || next.Rows > l.longest.Rows {
+		l.longest = next
 	}
-	if modified := f.File.ModTime(); modified.After(l.changed) {
+	if modified := time.Unix(0, next.Modified); modified.After(l.changed) {
 		l.changed = modified
 	}
 }
@@ -38,7 +48,8 @@ func (l *lengths) rows(files *source.Files, dir string, now time.Time) (rows int
 	if l.shortest == nil {
 		return 0, nil, nil
 	}
-	if rows = l.shortest.Rows; rows == l.longest.Rows {
+	rows = l.shortest.Rows
+	if rows == l.longest.Rows {
 		return rows, nil, nil
 	}
 	cause := l.difference()
@@ -52,5 +63,5 @@ func (l *lengths) rows(files *source.Files, dir string, now time.Time) (rows int
 
 func (l *lengths) difference() string {
 	return fmt.Sprintf("the columns differ in length: %q has %d rows and %q has %d",
-		filepath.Base(l.shortest.File.Path), l.shortest.Rows, filepath.Base(l.longest.File.Path), l.longest.Rows)
+		l.shortest.File, l.shortest.Rows, l.longest.File, l.longest.Rows)
 }

@@ -2,19 +2,12 @@ package hdb
 
 import (
 	"cmp"
-	"context"
-	"errors"
-	"io/fs"
-	"path/filepath"
+	"fmt"
 	"slices"
-	"strings"
-	"sync"
+	"time"
 
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/decode/kdb/internal/column"
-	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
-	"github.com/fmtfs/fmtfs/decode/kdb/internal/qtype"
-	"github.com/fmtfs/fmtfs/decode/kdb/internal/serial"
+	"github.com/fmtfs/fmtfs/decode/kdb/internal/warn"
 	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
@@ -22,16 +15,25 @@ import (
 // partition is one partition's share of a partitioned table. There can be many
 // thousands, so it holds no opened file.
 type partition struct {
-	splay
-	files *source.Files
-	value int64
-	// guide means that it is not one of those chosen, and only says what columns the table has.
-	guide bool
-	// file is set for a single-file table, and Dir is then the partition's own directory.
-	file  string
-	order *columnOrder
-	// err is why the columns could not be listed.
+	*partitionDir
+	root, path string
+	// chosen is false of one that only says what the newest columns are. newest means that it is apt to be written to.
+	chosen, newest bool
+	// state is the version of list and, once they have been read, of headers.
+	state   *source.Partition
+	list    *columnList
+	headers *headers
+	// contents is set if the partition lacks the table.
+	contents *contents
+	// err is why the table's columns could not be listed.
 	err error
+
+	// current holds the names in the newest partition's list, or is nil if that is not known.
+	current map[string]bool
+	order   *columnOrder
+	// rows is set by count, or else damage is.
+	rows   int64
+	damage error
 }
 
 // columnOrder is a list of columns, shared by all the partitions that have the same.
@@ -41,144 +43,106 @@ type columnOrder struct {
 	position map[int]int
 }
 
-// columnOrders is safe for concurrent use.
-type columnOrders struct {
-	mu      sync.Mutex
-	byNames map[string]*columnOrder
-}
-
-func (o *columnOrders) of(names []string) *columnOrder {
-	key := strings.Join(append(slices.Clip(names), ""), "\x00")
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	if o.byNames == nil {
-		o.byNames = map[string]*columnOrder{}
-	}
-	if o.byNames[key] == nil {
-		o.byNames[key] = &columnOrder{names: names}
-	}
-	return o.byNames[key]
-}
-
 // absent is the position of a column that a partition lacks.
 const absent = -1
 
 func (p *partition) position(col int) int {
-	if i, stored := p.order.position[col]; stored {
+	if i, listed := p.order.position[col]; listed && (p.headers == nil || i >= len(p.headers.Columns) || !p.isStale(i)) {
 		return i
 	}
 	return absent
 }
 
-func (p *partition) path() string { return cmp.Or(p.file, p.Dir) }
+func (p *partition) names() (names []string) {
+	if p.headers == nil || len(p.headers.Columns) <= len(p.list.Names) {
+		return p.list.Names
+	}
+	for _, c := range p.headers.Columns {
+		names = append(names, c.Name)
+	}
+	return names
+}
 
-// listPartition fixes the version of a table in one partition, and finds its columns' names.
-func listPartition(ctx context.Context, files *source.Files, path string, orders *columnOrders) (p partition) {
-	p.files = files
-	var names []string
-	switch info, err := files.Stat(path); {
-	case errors.Is(err, fs.ErrNotExist):
-		p.Dir, p.err = path, fault.New(decode.ErrMissing, path, "", "the table cannot be reached: %s", causeOf(err))
-	case err != nil:
-		p.Dir, p.err = path, err
-	case info.Mode.IsDir():
-		listed, err := listSplay(ctx, files, path, func(int) *source.Files { return files })
-		p.splay, names, p.err = *listed, listed.columns, err
+// isRetired reports whether q would pass over a column, as it reads only those that the newest partition lists.
+func (p *partition) isRetired(i int) bool {
+	return p.current != nil && !p.current[p.headers.Columns[i].Name] && !p.current[fold(p.headers.Columns[i].Name)]
+}
+
+// isStale reports whether the list still names a column that is gone.
+func (p *partition) isStale(i int) bool { return p.headers.Columns[i].Missing && p.isRetired(i) }
+
+// failure says why a column cannot be read.
+func (p *partition) failure(i int) error {
+	switch c := &p.headers.Columns[i]; {
+	case c.Missing:
+		return errNoFile(p.path, c.Name)
+	case c.err == nil && p.isRetired(i) && p.measure().isOutOfLine(c.Length):
+		return fault.New(decode.ErrDamaged, p.path, "", "the column %q, which the newest partition no longer lists, has %d rows where the others have %d",
+			c.Name, c.Length.Rows, p.measure().shortest.Rows)
 	default:
-		p.file, p.Dir = path, filepath.Dir(path)
-		p.written.add(info, nil)
-		names, p.err = tableNames(ctx, files, path)
+		return c.err
 	}
-	if p.order = orders.of(names); p.file == "" {
-		p.columns = p.order.names
-	}
-	return p
 }
 
-func tableNames(ctx context.Context, files *source.Files, path string) ([]string, error) {
-	c, head, err := qfile.Open(ctx, files, path)
-	switch {
-	case err != nil:
-		return nil, err
-	case !qfile.StartsTable(head):
-		return nil, c.IsNot(head, "is not a table, as it is in other partitions")
-	case qfile.SerializedType(head) == qtype.Table:
-		p := serial.NewParser(ctx, c, 2)
-		p.Header(0)
-		names := p.Names()
-		return names, p.Err()
-	}
-	// A keyed table's other names come after all its keys.
-	o, err := serial.IndexObject(ctx, files.Cache, c)
-	if err != nil {
-		return nil, err
-	}
-	return o.Names, nil
-}
-
-func (t *partitionedTable) singleFile(ctx context.Context, p *partition) (qfile.Unzipped, *serial.Object, error) {
-	c, _, err := qfile.Open(ctx, p.files, p.file)
-	if err != nil {
-		return c, nil, err
-	}
-	o, err := serial.IndexObject(ctx, p.files.Cache, c)
-	if err == nil && len(o.Columns) != len(p.order.names) {
-		err = fault.Changed(p.file)
-	}
-	return c, o, err
-}
-
-// partitionRows reads the headers of all of partition i's columns, since one column's
-// rows belong to the table only if the others have as many.
-func (t *partitionedTable) partitionRows(ctx context.Context, i int) (rows int64, warnings []string, err error) {
-	p := &t.partitions[i]
-	var blockBytes int64
-	defer func() { t.noteWidth(blockBytes) }()
-	if p.file != "" {
-		c, o, err := t.singleFile(ctx, p)
-		if err == nil {
-			for _, list := range o.Columns {
-				blockBytes += column.OfList(c, list).BlockBytes()
+// measure compares the columns that q would read or, if none of those can be opened, the others.
+func (p *partition) measure() (all lengths) {
+	for _, retired := range [...]bool{false, true} {
+		for i := range p.headers.Columns {
+			if c := &p.headers.Columns[i]; c.Length != nil && p.isRetired(i) == retired {
+				all.add(c.Length)
 			}
-			rows, err = o.Rows(c)
-			warnings = o.Warnings
 		}
-		return rows, warnings, err
-	}
-	var all lengths
-	var unreadable error
-	for col := range p.columns {
-		f, err := t.openFile(ctx, p, col)
-		if err == nil {
-			all.add(f)
-			blockBytes += f.BlockBytes()
-		} else if unreadable = err; !fault.OfFile(err) {
-			return 0, nil, err
+		if all.shortest != nil {
+			break
 		}
 	}
-	if all.shortest == nil {
-		return 0, nil, unreadable
-	}
-	return all.rows(p.files, p.Dir, t.opened)
+	return all
 }
 
-// openFile opens the column at a position of a partition, as far as its header.
-func (t *partitionedTable) openFile(ctx context.Context, p *partition, position int) (*column.File, error) {
-	if p.file == "" {
-		return p.openFile(ctx, p.files, position)
-	}
-	c, o, err := t.singleFile(ctx, p)
-	if err != nil {
-		return nil, err
-	}
-	return column.OfList(c, o.Columns[position]), nil
+func (l lengths) isOutOfLine(other *length) bool {
+	return other.Rows < l.shortest.Rows || other.Rows > l.longest.Rows
 }
 
-// openColumn also returns the column's file if only what that needs is at fault.
-func (t *partitionedTable) openColumn(ctx context.Context, p *partition, position int) (stored decode.Column, f *column.File, err error) {
-	if f, err = t.openFile(ctx, p, position); err != nil {
-		return stored, nil, err
+// count settles the rows. One column's belong to the table only if the others have as many.
+func (p *partition) count(files *source.Files, now time.Time) (warnings []string) {
+	all, unreadable := p.measure(), p.headers.err
+	for i := range p.headers.Columns {
+		if c := &p.headers.Columns[i]; c.Length == nil && !p.isStale(i) && (all.shortest == nil || fault.Transient(c.err)) {
+			unreadable = p.failure(i)
+		}
 	}
-	stored, err = f.Column(ctx, p.Domains(p.files, f.File.Path))
-	return stored, f, err
+	p.rows, warnings, p.damage = all.rows(files, p.path, now)
+	p.damage = cmp.Or(unreadable, p.damage)
+	if p.damage != nil {
+		p.rows = 0
+	}
+	return append(warnings, p.headers.Warnings...)
+}
+
+// listWarnings are about which files are taken for columns.
+func (p *partition) listWarnings() (warnings []string) {
+	if p.list.Unlisted {
+		warnings = append(warnings, lostDotD)
+	}
+	if p.headers == nil {
+		return warnings
+	}
+	var stale []string
+	for i, c := range p.headers.Columns {
+		if p.isStale(i) {
+			stale = append(stale, c.Name)
+		}
+	}
+	if len(stale) > 0 {
+		warnings = append(warnings, "listed in .d, but neither there nor columns of the newest partition: "+warn.Quote(stale))
+	}
+	return slices.Concat(warnings, warnOfStrays(p.headers.Strays))
+}
+
+// locate says which partition each warning is about.
+func (p *partition) locate(warnings []string) (located []string) {
+	for _, warning := range warnings {
+		located = append(located, fmt.Sprintf("in %q: %s", p.path, warning))
+	}
+	return located
 }

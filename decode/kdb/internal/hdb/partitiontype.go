@@ -2,6 +2,7 @@ package hdb
 
 import (
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/fmtfs/fmtfs/decode"
@@ -30,7 +31,8 @@ func (s partitionType) column() decode.Column {
 // parsePartition returns the value that a directory's name stands for, as its column holds it.
 func parsePartition(name string) (s partitionType, value int64, ok bool) {
 	const epoch, secondsPerDay = 946_684_800, 86_400
-	if name == "" || name[0] < '0' || name[0] > '9' {
+	digits := strings.TrimPrefix(name, "-")
+	if digits == "" || digits[0] < '0' || digits[0] > '9' {
 		return 0, 0, false
 	}
 	switch {

@@ -3,6 +3,7 @@ package hdb
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
 	"path/filepath"
 	"slices"
@@ -18,50 +19,56 @@ import (
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
-// splay is a splayed table's directory, listed but with no column opened.
+// splay is a splayed table's directory, with no column opened.
 type splay struct {
 	DomainPath
 	fileNames
-	// unlisted says that there is no .d, so that the columns are a guess.
-	unlisted bool
-	written  writeTimes
-	warnings []string
+	// strays are the files that are no column's.
+	strays []string
 }
 
-// listSplay finds a table's columns, and fixes the version of all their files
-// before any domain's: a writer extends the domain first, so it is then never the older.
-// filesOf returns what column i is to be opened through. The splay is not nil even after an error.
-func listSplay(ctx context.Context, files *source.Files, dir string, filesOf func(i int) *source.Files) (*splay, error) {
-	s := &splay{DomainPath: DomainPath{Dir: dir}}
-	entries, err := files.List(dir, nil)
-	if err != nil {
-		return s, err
+const lostDotD = "the file .d is missing, so the columns are in alphabetical order and some may be absent"
+
+// listColumns returns the names in a table's .d, whose path is empty if there is none. The columns are then a guess.
+func listColumns(ctx context.Context, files *source.Files, dir string) (names []string, list string, err error) {
+	list = filepath.Join(dir, dotD)
+	if _, err := files.Stat(list); errors.Is(err, fs.ErrNotExist) {
+		entries, err := files.List(dir, nil)
+		if err != nil {
+			return nil, "", err
+		}
+		if findName(entries, dotD) == "" {
+			names, err = guessColumns(ctx, files, dir)
+			return names, "", err
+		}
+		list = filepath.Join(dir, findName(entries, dotD))
 	}
-	list := findName(entries, dotD)
-	if s.unlisted = list == ""; s.unlisted {
-		s.columns, err = guessColumns(ctx, files, dir, entries)
-		s.warnings = append(s.warnings, "the file .d is missing, so the columns are in alphabetical order and some may be absent")
-	} else {
-		s.written.add(files.Stat(filepath.Join(dir, list)))
-		s.columns, err = readDotD(ctx, files, filepath.Join(dir, list))
-	}
-	if err != nil {
-		return s, err
-	}
-	s.fileNames = matchFiles(dir, append(slices.Clip(s.columns), dotD), entries)
-	own := map[string]bool{list: true}
-	for i, name := range s.columns {
+	names, err = readDotD(ctx, files, list)
+	return names, list, err
+}
+
+// findFiles fixes the version of all the columns' files before any domain's: a writer extends the
+// domain first, so it is then never the older. filesOf returns what column i is to be opened through.
+func findFiles(dir string, columns, entries []string, filesOf func(i int) *source.Files) (s *splay, written writeTimes) {
+	s = &splay{DomainPath: DomainPath{Dir: dir, columns: columns}, fileNames: matchFiles(dir, append(slices.Clip(columns), dotD), entries)}
+	own := map[string]bool{findName(entries, dotD): true}
+	for i, name := range columns {
 		for _, file := range [...]string{s.of(name), s.of(name + "#"), s.of(name + "##")} {
 			if _, present := slices.BinarySearch(entries, file); present {
 				own[file] = true
-				s.written.add(filesOf(i).Stat(filepath.Join(dir, file))) // a failure recurs when the column is opened
+				written.add(filesOf(i).Stat(filepath.Join(dir, file))) // a failure recurs when the column is opened
 			}
 		}
 	}
-	if strays := slices.DeleteFunc(slices.Clone(entries), func(name string) bool { return own[name] }); len(strays) > 0 {
-		s.warnings = append(s.warnings, "not columns of the table, and left out: "+warn.Quote(strays))
+	s.strays = slices.DeleteFunc(slices.Clone(entries), func(name string) bool { return own[name] })
+	return s, written
+}
+
+func warnOfStrays(strays []string) []string {
+	if len(strays) == 0 {
+		return nil
 	}
-	return s, nil
+	return []string{"not columns of the table, and left out: " + warn.Quote(strays)}
 }
 
 func readDotD(ctx context.Context, files *source.Files, path string) ([]string, error) {
@@ -90,7 +97,11 @@ func readDotD(ctx context.Context, files *source.Files, path string) ([]string, 
 }
 
 // guessColumns stands in for a lost .d. A file that is not kdb+'s, or is a domain, is no column.
-func guessColumns(ctx context.Context, files *source.Files, dir string, entries []string) (columns []string, err error) {
+func guessColumns(ctx context.Context, files *source.Files, dir string) (columns []string, err error) {
+	entries, err := files.List(dir, nil)
+	if err != nil {
+		return nil, err
+	}
 	for _, name := range entries {
 		if err := ctx.Err(); err != nil {
 			return nil, err
@@ -121,7 +132,7 @@ func (s *splay) openFile(ctx context.Context, files *source.Files, i int) (*colu
 	}
 	c, head, err := qfile.Open(ctx, files, filepath.Join(s.Dir, s.of(name)))
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fault.New(decode.ErrMissing, s.Dir, "", "the column %q is listed in .d, but its file is missing", name)
+		return nil, errNoFile(s.Dir, name)
 	} else if err != nil {
 		return nil, err
 	}
@@ -132,13 +143,27 @@ func (s *splay) openFile(ctx context.Context, files *source.Files, i int) (*colu
 	return f, err
 }
 
+func errNoFile(dir, name string) error {
+	return fault.New(errFileMissing, dir, "", "the column %q is listed in .d, but its file is missing", name)
+}
+
+var errFileMissing = fmt.Errorf("no file (%w)", decode.ErrMissing)
+
 // OpenSplayed reads the headers of a table's columns.
 func OpenSplayed(ctx context.Context, files *source.Files, dir string) (*decode.Table, error) {
-	s, err := listSplay(ctx, files, dir, files.Column)
+	entries, err := files.List(dir, nil)
 	if err != nil {
 		return nil, err
 	}
-	table := &decode.Table{Name: filepath.Base(dir), Format: "kdb-splayed", Warnings: s.warnings}
+	names, list, err := listColumns(ctx, files, dir)
+	if err != nil {
+		return nil, err
+	}
+	s, _ := findFiles(dir, names, entries, files.Column)
+	table := &decode.Table{Name: filepath.Base(dir), Format: "kdb-splayed", Warnings: warnOfStrays(s.strays)}
+	if list == "" {
+		table.Warnings = slices.Insert(table.Warnings, 0, lostDotD)
+	}
 	var all lengths
 	var blockBytes int64
 	for i, name := range s.columns {
@@ -153,7 +178,7 @@ func OpenSplayed(ctx context.Context, files *source.Files, dir string) (*decode.
 		case err != nil:
 			col = warn.Attach(files, col, err)
 		default:
-			all.add(f)
+			all.add(lengthOf(f))
 			blockBytes += f.BlockBytes()
 			table.Warnings = warn.AppendNew(table.Warnings, f.Warnings...)
 		}

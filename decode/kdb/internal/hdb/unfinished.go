@@ -1,203 +1,220 @@
 package hdb
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"path/filepath"
 	"slices"
 	"time"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/decode/kdb/internal/enum"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
-	"github.com/fmtfs/fmtfs/decode/kdb/internal/warn"
 	"github.com/fmtfs/fmtfs/internal/disk"
 	"github.com/fmtfs/fmtfs/internal/fault"
 )
 
-// writeDown is how long a partition's writer may pause, as q does to sort or enumerate the next column.
-const writeDown = 10 * time.Minute
-
-type period struct{ first, last time.Time }
-
-func (p *period) include(t time.Time) {
-	if p.first.IsZero() || t.Before(p.first) {
-		p.first = t
-	}
-	if t.After(p.last) {
-		p.last = t
-	}
-}
-
-// writeTimes is the range of the modification times of a table's files.
-type writeTimes struct {
-	period
-	// copied is that of their ctimes, which a copy cannot keep.
-	copied period
-}
+// writeTimes is the range of the mtimes of a table's files, and that of their ctimes, which a copy cannot keep.
+type writeTimes struct{ First, Last, FirstCopied, LastCopied int64 }
 
 func (w *writeTimes) add(info disk.Info, err error) {
-	if err == nil {
-		w.include(info.ModTime())
-		w.copied.include(info.ChangeTime())
+	if modified, copied := info.ModTime().UnixNano(), info.ChangeTime().UnixNano(); err == nil {
+		*w = w.and(writeTimes{modified, modified, copied, copied})
 	}
+}
+
+func (w writeTimes) and(other writeTimes) writeTimes {
+	if w == (writeTimes{}) || other == (writeTimes{}) {
+		return cmp.Or(w, other)
+	}
+	return writeTimes{min(w.First, other.First), max(w.Last, other.Last), min(w.FirstCopied, other.FirstCopied), max(w.LastCopied, other.LastCopied)}
+}
+
+func (p *partition) written() writeTimes {
+	if p.headers == nil {
+		return p.list.Written
+	}
+	return p.list.Written.and(p.headers.Written)
 }
 
 // follows reports whether a table was begun after another was finished.
-func (w *writeTimes) follows(other *writeTimes) bool {
-	return w.first.After(other.last) || w.copied.first.After(other.copied.last)
+func (p *partition) follows(other *partition) bool {
+	return p.written().First > other.written().Last || p.written().FirstCopied > other.written().LastCopied
 }
 
-// dropUnfinished leaves out the partitions that are still being written. If that
-// is all of them there is no reader to protect, and their faults show as errors.
-func (t *partitionedTable) dropUnfinished(ctx context.Context) (warnings []string, err error) {
-	var kept []partition
-	for i, p := range slices.Backward(t.partitions) {
-		newest := len(kept) == 0 || p.value == kept[0].value
-		cause, err := t.unfinished(ctx, i, newest, !newest && p.written.follows(&kept[0].written))
-		switch {
-		case p.guide && (err != nil || cause != ""):
-		case err != nil:
-			return nil, err
-		case cause == "":
-			kept = append(kept, p)
-		default:
-			warnings = warn.AppendNew(warnings, fmt.Sprintf("%q is left out until it is complete, as it seems to be still being written: %s", p.path(), cause))
-		}
-	}
-	if len(kept) == 0 {
-		return nil, nil
-	}
-	slices.Reverse(kept)
-	t.partitions = kept
-	return warnings, nil
-}
-
-// unfinished says why partition i seems to be still being written, or nothing. It must be the newest, a backfill
-// begun after the newest was finished, or without .d, as when days are loaded side by side. Elsewhere a fault is damage.
-func (t *partitionedTable) unfinished(ctx context.Context, i int, newest, backfill bool) (cause string, err error) {
-	p := &t.partitions[i]
-	if p.unlisted && p.err == nil && len(p.columns) == 0 {
-		return "it has no .d and no column yet", nil
-	}
-	if !newest && !backfill && !p.unlisted {
-		return "", nil
-	}
-	// q writes .d last, and cannot load a database whose newest partition lacks it.
-	if newest && p.unlisted && t.model(i) != nil {
-		if t.stillWritten(p.written.last) {
-			return "it has no .d yet", nil
-		}
-		return t.explain(t.firstFault(ctx, i))
-	}
-	// A copy may keep the files' times, but each file that arrives moves the directory's.
-	arrivals := p.written
-	if arrivals.add(p.files.Stat(p.path())); !t.isRecent(arrivals.last) {
-		return "", nil
-	}
-	failed := t.firstFault(ctx, i)
-	if !fault.IsAny(failed, decode.ErrMissing, decode.ErrChanged) {
-		arrivals = p.written
-	}
-	if cause, err = t.explain(failed); cause != "" && !t.stillWritten(arrivals.last) {
-		return "", nil
-	}
-	return cause, err
-}
-
-func (t *partitionedTable) isRecent(modified time.Time) bool {
-	return t.opened.Sub(modified).Abs() < writeDown
+func isRecent(now time.Time, modified int64) bool {
+	return now.Sub(time.Unix(0, modified)).Abs() < enum.WriteDown
 }
 
 // stillWritten also ends the version when the answer changes.
-func (t *partitionedTable) stillWritten(modified time.Time) bool {
-	if t.isRecent(modified) {
-		t.files.ExpireAt(modified.Add(writeDown))
+func (o *opening) stillWritten(modified int64) bool {
+	if isRecent(o.now, modified) {
+		o.files.ExpireAt(time.Unix(0, modified).Add(enum.WriteDown))
 	}
-	return t.isRecent(modified)
+	return isRecent(o.now, modified)
+}
+
+// unfinished is a partition that seems to be still being written, and why.
+type unfinished struct {
+	*partition
+	cause string
+}
+
+// dropUnfinished leaves out the partitions that are still being written. If that is all of them there is no reader
+// to protect, and their faults show as errors. On its way back it reads the headers of as many as hold the last rows.
+func (o *opening) dropUnfinished(ctx context.Context, partitions []*partition) (kept []*partition, dropped []unfinished, err error) {
+	var rows int64
+	for i, p := range slices.Backward(partitions) {
+		if rows < o.choice.LastRows {
+			if err := o.readHeadersBack(ctx, partitions[:i+1], len(kept)); err != nil {
+				return nil, nil, err
+			}
+		}
+		newest := len(kept) == 0 || p.value == kept[0].value
+		cause, err := o.whyUnfinished(partitions, i, newest, !newest && p.follows(kept[0]))
+		switch {
+		case !p.chosen && (err != nil || cause != ""):
+		case err != nil:
+			return nil, nil, err
+		case cause != "":
+			dropped = append(dropped, unfinished{p, cause})
+		default:
+			kept = append(kept, p)
+			if p.chosen && p.headers != nil && p.measure().shortest != nil {
+				rows += p.measure().shortest.Rows
+			}
+		}
+	}
+	if len(kept) == 0 {
+		return partitions, nil, nil
+	}
+	slices.Reverse(kept)
+	return kept, dropped, nil
+}
+
+// checkNamed fails a table that would pass for all of a partition that was asked for by name, and is not.
+func (o *opening) checkNamed(dropped []unfinished) error {
+	for _, place := range o.choice.Named {
+		p, cause := o.byPlace[place], ""
+		if i := slices.IndexFunc(dropped, func(u unfinished) bool { return u.partition == p }); i >= 0 {
+			cause = dropped[i].cause
+		} else if o.awaitsTable(int(place)) {
+			cause = "the table is not there yet"
+		}
+		if cause != "" {
+			return fault.WithCure(fault.New(fault.ErrUnfinished, p.path, "", "seems to be still being written: %s", cause),
+				"read it again once it is complete, or leave it out by giving a range")
+		}
+	}
+	return nil
+}
+
+// awaitsTable is for a partition that lacks the table in every segment. A night's tables are written one after another.
+func (o *opening) awaitsTable(place int) bool {
+	p := o.byPlace[place]
+	if !p.list.Absent || p.err != nil || place < o.db.firstOfNewest(1) && len(p.contents.Names) > 0 {
+		return false
+	}
+	return !slices.ContainsFunc(o.byPlace, func(other *partition) bool { return other != nil && other.value == p.value && !other.list.Absent }) &&
+		o.stillWritten(p.contents.Modified)
+}
+
+// whyUnfinished says why partition i seems to be still being written, or nothing. It must be the newest, a backfill
+// begun after the newest was finished, or without .d, as when days are loaded side by side. Elsewhere a fault is damage.
+func (o *opening) whyUnfinished(partitions []*partition, i int, newest, backfill bool) (cause string, err error) {
+	p := partitions[i]
+	if p.list.Unlisted && p.err == nil && len(p.list.Names) == 0 {
+		return "it has no .d and no column yet", nil
+	}
+	if !newest && !backfill && !p.list.Unlisted || p.headers == nil && p.err == nil {
+		return "", nil
+	}
+	// q writes .d last, and cannot load a database whose newest partition lacks it.
+	last, model := p.written().Last, modelFor(partitions, i)
+	if newest && p.list.Unlisted && model != nil {
+		if o.stillWritten(last) {
+			return "it has no .d yet", nil
+		}
+		return o.explain(o.firstFault(p, model))
+	}
+	// A copy may keep the files' times, but each file that arrives moves the directory's.
+	failed := o.firstFault(p, model)
+	if fault.IsAny(failed, decode.ErrMissing, decode.ErrChanged) {
+		last = max(last, p.list.Modified)
+	}
+	if failed == nil || !o.stillWritten(last) {
+		return "", nil
+	}
+	return o.explain(failed)
 }
 
 // explain words a fault of a kind that a write in progress causes.
-func (t *partitionedTable) explain(failed error) (string, error) {
+func (o *opening) explain(failed error) (string, error) {
 	failure, _ := errors.AsType[*decode.Error](failed)
 	if errors.Is(failed, decode.ErrChanged) {
 		// A whole column that changed is being amended. Looking again keeps its rows from vanishing for a moment.
-		if seen := qfile.KindAt(t.files.NewFiles(), failure.File); seen == qfile.Column || seen == qfile.Symbols {
+		if seen := qfile.KindAt(o.files.Apart(), failure.File); seen == qfile.Column || seen == qfile.Symbols {
 			return "", failed
 		}
 	}
 	if fault.IsAny(failed, decode.ErrDamaged, decode.ErrMissing, decode.ErrChanged) {
 		return filepath.Base(failure.File) + ": " + failure.Cause, nil
 	}
-	if fault.Interrupted(failed) {
-		return "", failed
-	}
 	return "", nil
 }
 
-// model returns the columns of the nearest partition that lists them, an earlier one if there is any.
-func (t *partitionedTable) model(i int) []string {
-	for step := range t.partitions {
+// modelFor returns the columns of the nearest partition that lists them, an earlier one if there is any.
+func modelFor(partitions []*partition, i int) []string {
+	for step := range partitions {
 		// Back to the first, then on from i.
 		j := i - 1 - step
 		if j < 0 {
 			j = step
 		}
-		if p := &t.partitions[j]; j != i && p.err == nil && !p.unlisted {
-			return p.order.names
+		if p := partitions[j]; j != i && p.err == nil && !p.list.Unlisted {
+			return p.list.Names
 		}
 	}
 	return nil
 }
 
-// firstFault returns the first thing that partition i lacks, decoding at most the last row of a column.
-func (t *partitionedTable) firstFault(ctx context.Context, i int) error {
-	p := &t.partitions[i]
+// firstFault returns the first thing that a partition lacks.
+func (o *opening) firstFault(p *partition, model []string) error {
 	if p.err != nil {
 		return p.err
 	}
-	if p.file != "" {
-		_, _, err := t.partitionRows(ctx, i)
+	if err := cmp.Or(p.headers.err, p.lacksColumnOf(model)); err != nil || p.list.SingleFile {
 		return err
 	}
-	if err := p.lacksColumnOf(t.model(i)); err != nil {
-		return err
-	}
-	var all lengths
-	for col := range p.columns {
-		f, err := t.openFile(ctx, p, col)
-		if err == nil {
-			all.add(f)
-			err = f.CheckItems(ctx, p.Domains(p.files, f.File.Path))
-		}
-		if err != nil && !fault.IsAny(err, errNoDomain, errNotKDB) { // which are no fault of the partition's
+	for i := range p.headers.Columns {
+		if err := p.failure(i); err != nil && !p.isRetired(i) && !fault.IsAny(err, errNoDomain, errNotKDB) { // which are no fault of the partition's
 			return err
 		}
 	}
 	// A follower may have shown rows of the partition already, and will show the rest as they come.
-	if all.shortest == nil || all.shortest.Rows == all.longest.Rows || t.files.Following {
-		return nil
+	all := p.measure()
+	if p.headers.cutShort != nil || all.shortest == nil || all.shortest.Rows == all.longest.Rows || o.files.Following {
+		return p.headers.cutShort
 	}
 	// An append reaches the shortest column last, and meanwhile the rows that all columns have are sound.
-	list, err := p.files.Stat(filepath.Join(p.Dir, p.of(dotD)))
-	if grown := all.longest.File.ModTime(); err == nil && grown.After(list.ModTime()) && !grown.Before(all.shortest.File.ModTime()) {
+	if grown := all.longest.Modified; !p.list.Unlisted && grown > p.list.Written.Last && grown >= all.shortest.Modified {
 		return nil
 	}
-	return fault.New(decode.ErrDamaged, p.Dir, "", "%s", all.difference())
+	return fault.New(decode.ErrDamaged, p.path, "", "%s", all.difference())
 }
 
 // lacksColumnOf compares the partition's columns with those that it should come to have.
 func (p *partition) lacksColumnOf(model []string) error {
-	if p.unlisted {
-		present := spellingsOf(p.columns)
+	names := p.names()
+	if p.list.Unlisted {
+		present := spellingsOf(names)
 		if i := slices.IndexFunc(model, func(name string) bool { return present[fold(name)] == nil }); i >= 0 {
-			return fault.New(decode.ErrMissing, p.Dir, "", "it has no .d, and no column %q", model[i])
+			return fault.New(decode.ErrMissing, p.path, "", "it has no .d, and no column %q", model[i])
 		}
-	} else if n := len(p.columns); n < len(model) && slices.Equal(p.columns, model[:n]) && isFileName(model[n]) {
+	} else if n := len(names); n < len(model) && slices.Equal(names, model[:n]) && slices.Contains(p.headers.Strays, model[n]) {
 		// A .d need not count its names, so one that is cut between two of them looks whole.
-		if _, err := p.files.Stat(filepath.Join(p.Dir, model[n])); err == nil {
-			return fault.New(decode.ErrDamaged, p.Dir, "", "its .d stops before the column %q", model[n])
-		}
+		return fault.New(decode.ErrDamaged, p.path, "", "its .d stops before the column %q", model[n])
 	}
 	return nil
 }

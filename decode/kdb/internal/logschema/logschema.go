@@ -15,7 +15,6 @@ import (
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qschema"
 	"github.com/fmtfs/fmtfs/internal/disk"
 	"github.com/fmtfs/fmtfs/internal/fault"
-	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -96,19 +95,11 @@ func findInDatabase(ctx context.Context, files *source.Files, root, name string)
 			return nil, err
 		}
 	}
-	db, err := hdb.OpenDatabase(ctx, files, root)
+	columns, err := hdb.NewestColumns(ctx, files, root, name)
 	if err != nil {
 		return nil, err
 	}
-	i := slices.IndexFunc(db.Members, func(m format.Member) bool { return m.Name == name })
-	if i < 0 {
-		return nil, fault.New(decode.ErrMissing, root, "", "has no splayed or partitioned table %q", name)
-	}
-	table, err := db.Members[i].Partitions().Open(ctx, files, nil)
-	if err != nil {
-		return nil, err
-	}
-	return stored(filepath.Join(root, name), table.Columns[1:]), nil
+	return stored(filepath.Join(root, name), columns), nil
 }
 
 func stored(origin string, columns []decode.Column) *Table {

@@ -5,7 +5,6 @@ import (
 	"context"
 	"sync"
 
-	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/kxzip"
 	"github.com/fmtfs/fmtfs/internal/fault"
@@ -18,51 +17,30 @@ type Unzipped struct {
 	Zip *kxzip.Container // nil for a plain file
 }
 
-// Open returns a file's bytes, and enough of its start to hold any header. Do not modify that.
+// Open returns a file's bytes, and enough of its start to hold any header.
 func Open(ctx context.Context, files *source.Files, path string) (Unzipped, []byte, error) {
 	file, err := files.Open(path)
 	if err != nil {
 		return Unzipped{}, nil, err
 	}
-	// A partitioned table opens each column several times, rather than hold thousands open.
-	key := cache.Key{Owner: file.Key("kxzipped head " + path)}
-	if known, cached := cache.Peek[zippedHead](ctx, files.Cache, key); cached {
-		return known.Unzipped, known.head, nil
-	}
-	head := make([]byte, min(file.Size, shortHeadBytes))
-	// Peek does not check that these are the opened version's bytes. Any later read does.
-	if peeked := file.Peek(head, 0); !peeked || !kxzip.Wraps(head) {
-		if peeked {
-			allowAppends(file, head)
-		}
-		if IsPaged(head) {
-			head = make([]byte, min(file.Size, PageBytes))
-		}
-		if err := file.ReadAt(head, 0); err != nil {
-			return Unzipped{}, nil, err
-		}
-	}
-	if !kxzip.Wraps(head) {
-		return Unzipped{Blocks: file.Blocks()}, head, nil
-	}
-	zip, err := kxzip.Open(files.Host, file, head)
+	start, err := file.Head(ctx, kxzip.Wraps)
 	if err != nil {
+		return Unzipped{}, nil, err
+	}
+	c := Unzipped{Blocks: file.Blocks()}
+	if !kxzip.Wraps(start) {
+		allowAppends(file, start)
+	} else if zip, err := kxzip.Open(files.Host, file, start); err == nil {
+		c = Unzipped{Blocks: &zip.Blocks, Zip: zip}
+	} else {
 		return Unzipped{}, nil, cmp.Or(file.ReadAt(nil, 0), err)
 	}
-	if head, err = zip.Prefix(ctx, shortHeadBytes); IsPaged(head) && err == nil {
-		head, err = zip.Prefix(ctx, PageBytes)
-	}
-	c := Unzipped{Blocks: &zip.Blocks, Zip: zip}
-	if err == nil {
-		const containerBytes = 512
-		cache.Put(cache.Keep(ctx), files.Cache, key, zippedHead{c, head}, int64(containerBytes+len(head)))
+	// Unlike start, these are sure to be the bytes of the version that was opened.
+	head, err := c.Prefix(ctx, shortHeadBytes)
+	if err == nil && IsPaged(head) {
+		head, err = c.Prefix(ctx, PageBytes)
 	}
 	return c, head, err
-}
-
-type zippedHead struct {
-	Unzipped
-	head []byte
 }
 
 func allowAppends(file *source.File, head []byte) {

@@ -235,6 +235,6 @@ func (b *Builder) enumerated(v Value, into *decode.Vector) {
 	if outside && v.Domain == "" {
 		b.Failf(decode.ErrDamaged, v.At, "a symbol is past the end of the ## file, which holds %d", values.Count)
 	} else if outside {
-		b.domains.ReportOutside(b.last, values)
+		b.Fail(b.domains.Overran(b.last, values))
 	}
 }

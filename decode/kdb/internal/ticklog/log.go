@@ -39,7 +39,6 @@ import (
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/serial"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/warn"
 	"github.com/fmtfs/fmtfs/internal/fault"
-	"github.com/fmtfs/fmtfs/internal/format"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -86,11 +85,11 @@ func (l *Log) readAny(p *serial.Parser, m *message) {
 }
 
 // Open passes over the log, and lists its tables.
-func (l *Log) Open(ctx context.Context, files *source.Files, domainsOf func(*source.Files) *enum.Domains) (*format.Source, error) {
+func (l *Log) Open(ctx context.Context, files *source.Files, domainsOf func(*source.Files) *enum.Domains) (*source.Source, error) {
 	if err := l.scan(ctx, files); err != nil {
 		return nil, err
 	}
-	opened := &format.Source{Format: "kdb-log", Warnings: l.warnings(files)}
+	opened := &source.Source{Format: "kdb-log", Warnings: l.warnings(files)}
 	opened.Details.AddInt("messages", l.All.Rows)
 	l.Describe(&opened.Details)
 	var skipped decode.Details
@@ -99,7 +98,7 @@ func (l *Log) Open(ctx context.Context, files *source.Files, domainsOf func(*sou
 		opened.Details = append(opened.Details, skipped...)
 	}
 	add := func(name string, fill func(context.Context, *decode.Table, *enum.Domains) error) {
-		opened.Members = append(opened.Members, format.Member{Name: name, Open: func(ctx context.Context, files *source.Files) (*decode.Table, error) {
+		opened.Members = append(opened.Members, source.Member{Name: name, Open: func(ctx context.Context, files *source.Files) (*decode.Table, error) {
 			table := &decode.Table{Name: name, Format: "kdb-log", Warnings: warn.AppendNew(nil, opened.Warnings...)}
 			found := domainsOf(files)
 			// A domain that is missing fails only the reads that need it.

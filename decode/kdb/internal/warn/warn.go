@@ -5,18 +5,14 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
 // Attach makes a column carry an error of its own, so that the others stay readable.
 func Attach(files *source.Files, column decode.Column, err error) decode.Column {
-	if fault.Transient(err) {
-		files.ExpireAt(time.Now().Add(time.Second))
-	}
+	files.Failed(err)
 	if column.SourceType == "" {
 		column.Kind, column.SourceType = decode.Mixed, "unknown"
 	}

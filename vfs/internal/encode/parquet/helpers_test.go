@@ -22,7 +22,7 @@ import (
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode"
 	"github.com/fmtfs/fmtfs/vfs/internal/render"
-	"github.com/fmtfs/fmtfs/vfs/internal/store"
+	"github.com/fmtfs/fmtfs/vfs/internal/store/storetest"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
@@ -198,9 +198,6 @@ func (s setup) file(t *testing.T, columns ...*stored) file {
 	}
 	f := file{warnings: new(sync.Map)}
 	config := view.Config{Cache: cache.New(64 << 20), Warn: func(message string) { f.warnings.Store(message, true) }}
-	if s.indexDir != "" {
-		config.Store = store.New(s.indexDir, store.DefaultLimit)
-	}
 	f.Env = &encode.Env{Life: t.Context(), Cache: config.Cache, Style: style, Warn: config.Warn}
 	rows := &encode.Rows{Env: f.Env, Title: "t", Counting: s.counting}
 	for i, c := range columns {
@@ -213,7 +210,7 @@ func (s setup) file(t *testing.T, columns ...*stored) file {
 		}
 	}
 	rows.Count = func(context.Context) (int64, error) { return rows.End, nil }
-	spec := view.Spec{Table: "t", Names: Output.Table, Files: new(source.Host).NewFiles()}
+	spec := view.Spec{Table: "t", Names: Output.Table, Files: storetest.Files(t, s.indexDir)}
 	f.planner = Output.Plan(rows)
 	f.File = view.NewEngine(t.Context(), config).NewPlanned(spec, f.planner)
 	return f

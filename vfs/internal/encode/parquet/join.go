@@ -14,14 +14,13 @@ const (
 )
 
 // joinZones makes one of every two zones, or four and so on, if there are too many for each to have a row group.
-// It returns how many went into one.
-func (o *outline) joinZones() int {
+func (o *outline) joinZones() {
 	each := 1
 	for len(o.zones) > each*maxZones {
 		each *= 2
 	}
 	if each == 1 {
-		return each
+		return
 	}
 	var joined []zone
 	for run := range slices.Chunk(o.zones, each) {
@@ -33,7 +32,6 @@ func (o *outline) joinZones() int {
 		joined = append(joined, z)
 	}
 	o.zones = joined
-	return each
 }
 
 // joinStorage keeps what is true of a column in all the zones. Constants become a range even if they are

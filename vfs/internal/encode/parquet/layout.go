@@ -35,7 +35,7 @@ type layout struct {
 	chunks      []chunk
 	footerStart int64
 	footer      []byte
-	note        string
+	notes       [][]byte
 	workingSet  int64
 }
 
@@ -228,5 +228,5 @@ func (l *layout) place() {
 }
 
 func (l *layout) Size() int64       { return l.footerStart + int64(len(l.footer)) }
-func (l *layout) Note() string      { return l.note }
+func (l *layout) Notes() [][]byte   { return l.notes }
 func (l *layout) WorkingSet() int64 { return l.workingSet }

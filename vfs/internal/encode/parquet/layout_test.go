@@ -171,7 +171,7 @@ func TestMeasurementsThatNoLongerHoldAreDropped(t *testing.T) {
 	s.wantRows(t, longer[:1]...)
 }
 
-func TestAnEarlierVersionSparesOnlyWhatItsFirstRowsSettle(t *testing.T) {
+func TestANoteSparesItsOwnRunUnlessTheTypeHasChanged(t *testing.T) {
 	const rows = 1000
 	words, numbers, slots := texts(decode.Text, names(rows, "%d")...), counting(rows), make(chan struct{}, 1)
 	for name, c := range map[string]struct {
@@ -181,19 +181,24 @@ func TestAnEarlierVersionSparesOnlyWhatItsFirstRowsSettle(t *testing.T) {
 	}{
 		"a day more":           {[]*decode.Vector{numbers}, []*decode.Vector{numbers, numbers}, rows},
 		"a day that widens it": {[]*decode.Vector{numbers}, []*decode.Vector{numbers, words}, 3 * rows},
-		"that day mended":      {[]*decode.Vector{numbers, words}, []*decode.Vector{numbers, numbers}, 3 * rows},
+		"that day mended":      {[]*decode.Vector{numbers, words}, []*decode.Vector{numbers, numbers}, 2 * rows},
 	} {
-		plan := func(partitions []*decode.Vector, earlier view.Earlier) (planned *layout, decoded int64) {
+		plan := func(partitions []*decode.Vector, first []byte) (planned *layout, decoded int64) {
 			f := setup{}.file(t, newStored(partitions...).as(decode.Mixed, ""))
-			l, err := f.planner.Plan(t.Context(), earlier, slots, 1)
+			table, notes := f.planner.(*planner).rows, make([][]byte, len(partitions))
+			for i := range partitions {
+				table.Runs = append(table.Runs, source.Run{End: int64(i+1) * rows})
+			}
+			notes[0] = first
+			l, err := f.planner.Plan(t.Context(), notes, slots, 1)
 			if err != nil {
 				t.Fatal(err)
 			}
 			return l.(*layout), f.RowsDecoded.Load()
 		}
-		was, _ := plan(c.was, view.Earlier{})
-		want, _ := plan(c.is, view.Earlier{})
-		if got, decoded := plan(c.is, view.Earlier{Note: was.note, Rows: rows}); !bytes.Equal(got.footer, want.footer) || decoded != c.wantDecoded {
+		was, _ := plan(c.was, nil)
+		want, _ := plan(c.is, nil)
+		if got, decoded := plan(c.is, was.notes[0]); !bytes.Equal(got.footer, want.footer) || decoded != c.wantDecoded {
 			t.Errorf("%s: got %d rows decoded and the footer %q, want %d and %q", name, decoded, got.footer, c.wantDecoded, want.footer)
 		}
 	}
@@ -202,11 +207,12 @@ func TestAnEarlierVersionSparesOnlyWhatItsFirstRowsSettle(t *testing.T) {
 func TestANoteThatIsCutShortIsIgnored(t *testing.T) {
 	f := setup{}.file(t, newStored(texts(decode.Text, "a", "bc"), nulls(2), lists(counting(300))))
 	slots := make(chan struct{}, 1)
-	want, err := f.planner.Plan(t.Context(), view.Earlier{}, slots, 1)
-	for i := 0; err == nil && i < len(want.Note()); i++ {
+	want, err := f.planner.Plan(t.Context(), make([][]byte, 1), slots, 1)
+	for i := 0; err == nil && i < len(want.Notes()[0]); i++ {
 		var got view.Layout
-		if got, err = f.planner.Plan(t.Context(), view.Earlier{Note: want.Note()[:i], Rows: view.AllRows}, slots, 1); err == nil && got.Note() != want.Note() {
-			t.Errorf("got %q from its first %d bytes, want %q", got.Note(), i, want.Note())
+		got, err = f.planner.Plan(t.Context(), [][]byte{want.Notes()[0][:i]}, slots, 1)
+		if err == nil && !bytes.Equal(got.Notes()[0], want.Notes()[0]) {
+			t.Errorf("got %q from its first %d bytes, want %q", got.Notes()[0], i, want.Notes()[0])
 		}
 	}
 	if err != nil {

@@ -5,8 +5,6 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
@@ -22,8 +20,6 @@ type measurements struct {
 	measured int64
 	// stripes divides each zone into runs of pageRows. A row group is made of whole ones.
 	stripes []stripe
-	// damaged means that some rows could not be read. They have room enough to fail in.
-	damaged atomic.Bool
 }
 
 type stripe struct {
@@ -33,17 +29,17 @@ type stripe struct {
 
 type measuredColumn struct {
 	*column
-	index int
-	// joined is the outline's. Stripes start at other rows when it changes.
-	joined     int
+	index      int
 	candidates []valueType
 	// choice is the first candidate that no row has ruled out.
 	choice atomic.Int64
-	// decisive is a number of rows, from the first on, that is enough to rule out the candidates before it.
-	decisive atomic.Int64
 	// pages holds those of each stripe, and under the candidate that they were measured for, or -1.
 	pages [][]page
 	under []int64
+	// ruledOut has a bit for each candidate that a row of the stripe is known not to fit.
+	ruledOut []uint64
+	// damaged marks the stripes that could not be read. They have room enough to fail in.
+	damaged []bool
 }
 
 func newMeasurements(o *outline) (*measurements, error) {
@@ -52,7 +48,8 @@ func newMeasurements(o *outline) (*measurements, error) {
 		if !c.measured {
 			continue
 		}
-		if m.measured++; o.rows/pageRows > maxChunks/m.measured {
+		m.measured++
+		if o.rows/pageRows > maxChunks/m.measured {
 			return nil, errTooLarge(c.alone.Title)
 		}
 	}
@@ -65,8 +62,9 @@ func newMeasurements(o *outline) (*measurements, error) {
 	for i := range o.columns {
 		if c := &o.columns[i]; c.measured {
 			m.columns[i] = &measuredColumn{
-				column: c, index: i, joined: o.joined, candidates: candidates(&c.alone.Columns[0].Column),
+				column: c, index: i, candidates: candidates(&c.alone.Columns[0].Column),
 				pages: make([][]page, len(m.stripes)), under: make([]int64, len(m.stripes)),
+				ruledOut: make([]uint64, len(m.stripes)), damaged: make([]bool, len(m.stripes)),
 			}
 			for s := range m.stripes {
 				m.columns[i].under[s] = -1
@@ -83,51 +81,51 @@ func (m *measurements) due(c *measuredColumn, stripe int) bool {
 
 // measure goes round again only for the stripes that came before a row which ruled their type out.
 func (m *measurements) measure(ctx context.Context, slots task.Slots, workers int) error {
-	for again := true; again; {
-		again = false
-		group, ctx := errgroup.WithContext(ctx)
-		group.SetLimit(workers)
-		for s := 0; s < len(m.stripes) && ctx.Err() == nil; s++ {
+	type job struct {
+		column *measuredColumn
+		stripe int
+	}
+	for {
+		var due []job
+		for s := range m.stripes {
 			for _, c := range m.columns {
-				if !m.due(c, s) {
-					continue
+				if m.due(c, s) {
+					due = append(due, job{c, s})
 				}
-				again = true
-				group.Go(func() (err error) {
-					c.pages[s], err = task.WithSlot(ctx, slots, func(ctx context.Context) ([]page, error) { return m.measureStripe(ctx, c, s) })
-					return err
-				})
 			}
 		}
-		stopped := ctx.Err()
-		if err := group.Wait(); err != nil {
+		err := task.Each(ctx, task.Helpers(workers), len(due), func(i int) (err error) {
+			c, s := due[i].column, due[i].stripe
+			_, err = task.WithSlot(ctx, slots, func(ctx context.Context) (struct{}, error) { return struct{}{}, m.measureStripe(ctx, c, s) })
 			return err
-		} else if stopped != nil {
-			return stopped
+		})
+		if err != nil || len(due) == 0 {
+			return err
 		}
 	}
-	return nil
 }
 
-func (m *measurements) measureStripe(ctx context.Context, c *measuredColumn, stripe int) (pages []page, err error) {
+func (m *measurements) measureStripe(ctx context.Context, c *measuredColumn, stripe int) (err error) {
 	for m.due(c, stripe) && err == nil {
 		c.under[stripe] = c.choice.Load()
-		if pages, err = c.paginate(ctx, m.stripes[stripe].Span, c.under[stripe]); fault.Lasting(err) {
-			m.damaged.Store(true)
-			err = nil
+		c.pages[stripe], err = c.paginate(ctx, stripe, m.stripes[stripe].Span)
+		if fault.Lasting(err) {
+			c.damaged[stripe], err = true, nil
 		}
 	}
-	return pages, err
+	return err
 }
 
 var scratch = sync.Pool{New: func() any { return new([]byte) }}
 
 // paginate cuts rows into pages of one candidate type, unless a row rules that out.
-func (c *measuredColumn) paginate(ctx context.Context, rows source.Span, choice int64) (pages []page, err error) {
+func (c *measuredColumn) paginate(ctx context.Context, stripe int, rows source.Span) (pages []page, err error) {
+	choice := c.under[stripe]
 	buffer := scratch.Get().(*[]byte)
 	b := newBuilder(c.candidates[choice], c.alone.Style, (*buffer)[:0])
 	defer func() {
-		if *buffer = b.values; cap(b.values) <= 4*pageBytes {
+		*buffer = b.values
+		if cap(b.values) <= 4*pageBytes {
 			scratch.Put(buffer)
 		}
 		b.release()
@@ -141,24 +139,25 @@ func (c *measuredColumn) paginate(ctx context.Context, rows source.Span, choice 
 	_, err = c.alone.EachBatch(ctx, rows.Start, rows.End, func(vectors []decode.Vector, count int) (bool, error) {
 		for row := range count {
 			if !b.addRow(&vectors[0], row) {
-				raise(&c.decisive, next+1)
-				c.ruleOut(choice, &vectors[0], row)
+				c.ruledOut[stripe] |= 1<<c.ruleOut(choice, &vectors[0], row) - 1<<choice
 				return false, nil
 			}
-			if next++; len(b.values)+len(b.definitions) >= pageBytes {
+			next++
+			if len(b.values)+len(b.definitions) >= pageBytes {
 				endPage()
 			}
 		}
 		return true, nil
 	})
-	if next = rows.End; next > first {
+	next = rows.End
+	if next > first {
 		endPage()
 	}
 	return pages, err
 }
 
 // ruleOut moves on from a candidate to the next that holds the row. The last holds any.
-func (c *measuredColumn) ruleOut(choice int64, v *decode.Vector, row int) {
+func (c *measuredColumn) ruleOut(choice int64, v *decode.Vector, row int) (next int64) {
 	for holds := false; !holds; {
 		choice++
 		b := newBuilder(c.candidates[choice], c.alone.Style, nil)
@@ -166,6 +165,7 @@ func (c *measuredColumn) ruleOut(choice int64, v *decode.Vector, row int) {
 		b.release()
 	}
 	raise(&c.choice, choice)
+	return choice
 }
 
 func raise(n *atomic.Int64, to int64) {

@@ -4,11 +4,16 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math"
+	"math/bits"
+	"slices"
+	"sort"
+
+	"github.com/fmtfs/fmtfs/internal/source"
 )
 
-// note is measurements as they are stored. It has no values in it. Numbers are unsigned varints:
+// note is the measurements of one run, as they are stored. It has no values in it. Numbers are unsigned varints:
 //
-//	rows | for each measured column: length, key | choice | decisive | count × stripe
+//	rows | for each measured column: length, key | choice | ruled out | count × stripe
 //	stripe   count × (rows, entries, bytes)
 type note struct {
 	rows    int64
@@ -16,46 +21,75 @@ type note struct {
 }
 
 type notedColumn struct {
-	choice, decisive int64
-	pages            [][]page
+	choice   int64
+	ruledOut uint64
+	pages    [][]page
+}
+
+// run is the stripes that hold one partition's rows, or all of a table without partitions.
+type run struct {
+	rows       int64
+	first, end int
+}
+
+// divide returns nothing if partitions have had to share row groups.
+func (m *measurements) divide(partitions []source.Run, o *outline) (runs []run) {
+	if partitions == nil {
+		return []run{{rows: o.rows, end: len(m.stripes)}}
+	}
+	var row int64
+	for i, first := 0, 0; i < len(partitions) && len(o.zones) == len(partitions); i++ {
+		end := sort.Search(len(m.stripes), func(s int) bool { return m.stripes[s].Start >= partitions[i].End })
+		runs = append(runs, run{partitions[i].End - row, first, end})
+		row, first = partitions[i].End, end
+	}
+	return runs
 }
 
 // key changes with the candidates, as a new partition can declare another type.
 func (c *measuredColumn) key() string {
-	return fmt.Sprintf("%q %d %d %v", c.label(), c.joined, len(c.candidates), c.candidates[0])
+	return fmt.Sprintf("%q %d %v", c.label(), len(c.candidates), c.candidates[0])
 }
 
-func (m *measurements) note(rows int64) string {
-	var text []byte
+// note returns nil for a run that could not all be read.
+func (m *measurements) note(r run) (text []byte) {
 	add := func(numbers ...int64) {
 		for _, n := range numbers {
 			text = binary.AppendUvarint(text, uint64(n))
 		}
 	}
-	add(rows)
+	add(r.rows)
 	for _, c := range m.columns {
 		if c == nil {
 			continue
 		}
+		if slices.Contains(c.damaged[r.first:r.end], true) {
+			return nil
+		}
+		var ruledOut uint64
+		for _, some := range c.ruledOut[r.first:r.end] {
+			ruledOut |= some
+		}
 		add(int64(len(c.key())))
 		text = append(text, c.key()...)
-		add(c.choice.Load(), c.decisive.Load(), int64(len(c.pages)))
-		for _, pages := range c.pages {
+		add(c.choice.Load(), int64(ruledOut), int64(r.end-r.first))
+		for _, pages := range c.pages[r.first:r.end] {
 			add(int64(len(pages)))
 			for _, p := range pages {
 				add(p.rows, p.entries, p.bytes)
 			}
 		}
 	}
-	return string(text)
+	return text
 }
 
 // parseNote returns nil unless the text is a sound note.
-func parseNote(text string) *note {
-	rest, sound := []byte(text), true
+func parseNote(rest []byte) *note {
+	sound := true
 	number := func(least, most int64) int64 {
 		value, n := binary.Uvarint(rest)
-		if sound = sound && n > 0 && value >= uint64(least) && value <= uint64(most); !sound {
+		sound = sound && n > 0 && value >= uint64(least) && value <= uint64(most)
+		if !sound {
 			return 0
 		}
 		rest = rest[n:]
@@ -67,7 +101,7 @@ func parseNote(text string) *note {
 		length := count()
 		key := string(rest[:min(length, int64(len(rest)))])
 		rest = rest[len(key):]
-		c := notedColumn{choice: number(0, math.MaxInt32), decisive: number(0, parsed.rows)}
+		c := notedColumn{choice: number(0, math.MaxInt32), ruledOut: uint64(number(0, math.MaxInt64))}
 		for c.pages = make([][]page, 0, count()); sound && len(c.pages) < cap(c.pages); {
 			pages := make([]page, count())
 			for i := range pages {
@@ -84,27 +118,35 @@ func parseNote(text string) *note {
 	return parsed
 }
 
-// adopt takes what a note says of the first rows, which are as they were. It takes nothing
-// of a column whose type other rows decided, or the file would depend on its history.
-func (m *measurements) adopt(earlier *note, rows int64) {
+// adopt takes what the notes say of their runs. A type is ruled out only by rows
+// that the table still has, or the file would depend on its history.
+func (m *measurements) adopt(runs []run, notes []*note) {
 	for _, c := range m.columns {
 		if c == nil {
 			continue
 		}
-		noted := earlier.columns[c.key()]
-		if noted.decisive > rows || noted.choice >= int64(len(c.candidates)) {
-			continue
+		key, ruledOut := c.key(), uint64(0)
+		for i, r := range runs {
+			if notes[i] != nil {
+				ruledOut |= m.adoptRun(c, r, notes[i].columns[key])
+			}
 		}
-		c.choice.Store(noted.choice)
-		c.decisive.Store(noted.decisive)
-		for s, pages := range noted.pages[:min(len(noted.pages), len(m.stripes))] {
-			end := m.stripes[s].Start
-			for _, p := range pages {
-				end += p.rows
-			}
-			if end == m.stripes[s].End && end <= rows && m.due(c, s) {
-				c.pages[s], c.under[s] = pages, noted.choice
-			}
+		c.choice.Store(int64(min(bits.TrailingZeros64(^ruledOut), len(c.candidates)-1)))
+	}
+}
+
+func (m *measurements) adoptRun(c *measuredColumn, r run, noted notedColumn) (ruledOut uint64) {
+	if len(noted.pages) != r.end-r.first {
+		return 0
+	}
+	for i, pages := range noted.pages {
+		s, rows := r.first+i, int64(0)
+		for _, p := range pages {
+			rows += p.rows
+		}
+		if rows == m.stripes[s].End-m.stripes[s].Start && m.due(c, s) {
+			c.pages[s], c.under[s], c.ruledOut[s], ruledOut = pages, noted.choice, noted.ruledOut, noted.ruledOut
 		}
 	}
+	return ruledOut
 }

@@ -15,7 +15,6 @@ import (
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/fixture/reference"
-	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
 // This file says what a stored value and a value that was read each mean, sharing no arithmetic with the encoder.
@@ -174,7 +173,7 @@ func (s setup) wantRows(t *testing.T, columns ...*stored) *reader.File {
 	if err != nil || estimate.Bounds[0] < parsed.Size() {
 		t.Fatalf("got a bound of %v (%v) on %d bytes", estimate.Bounds, err, parsed.Size())
 	}
-	planned, err := f.planner.Plan(t.Context(), view.Earlier{}, make(chan struct{}, 1), 1)
+	planned, err := f.planner.Plan(t.Context(), make([][]byte, 1), make(chan struct{}, 1), 1)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -25,8 +25,6 @@ type outline struct {
 	rows    int64
 	columns []column
 	zones   []zone
-	// joined is how many of the table's own zones make one of those.
-	joined int
 }
 
 type column struct {
@@ -84,7 +82,7 @@ func newOutline(ctx context.Context, table *encode.Rows, rows int64) (*outline, 
 		}
 		o.zones = append(o.zones, z)
 	}
-	o.joined = o.joinZones()
+	o.joinZones()
 	for i, c := range table.Columns {
 		if c.Kind == decode.Symbol && !o.columns[i].measured {
 			o.chooseSymbols(i)

@@ -20,7 +20,7 @@ import (
 
 // Output makes one file for a whole table. Some of its text is JSON, so its version follows that of the spellings.
 var Output = encode.Output{
-	Table: []string{".parquet"}, Version: 100*render.Version + 3, RowByRow: true,
+	Table: []string{".parquet"}, Version: 100*render.Version + 3, HoldsDomains: true,
 	Plan: func(rows *encode.Rows) view.Planner { return &planner{rows: rows} },
 }
 
@@ -86,11 +86,14 @@ func (p *planner) bound(extents encode.Extents, zones int64) int64 {
 	return int64(min(total, 1<<60))
 }
 
-func (p *planner) Plan(ctx context.Context, earlier view.Earlier, slots task.Slots, workers int) (_ view.Layout, err error) {
+func (p *planner) Plan(ctx context.Context, stored [][]byte, slots task.Slots, workers int) (_ view.Layout, err error) {
 	var o *outline
-	noted := parseNote(earlier.Note)
-	if noted != nil && earlier.Rows == view.AllRows && p.rows.Counting == encode.ByScan {
-		o, err = newOutline(ctx, p.rows, noted.rows)
+	notes := make([]*note, len(stored))
+	for i := range stored {
+		notes[i] = parseNote(stored[i])
+	}
+	if notes[0] != nil && p.rows.Counting == encode.ByScan {
+		o, err = newOutline(ctx, p.rows, notes[0].rows)
 	} else {
 		o, err = p.outlined(ctx)
 	}
@@ -101,9 +104,8 @@ func (p *planner) Plan(ctx context.Context, earlier view.Earlier, slots task.Slo
 	if err != nil {
 		return nil, err
 	}
-	if noted != nil {
-		m.adopt(noted, earlier.Rows)
-	}
+	runs := m.divide(p.rows.Runs, o)
+	m.adopt(runs, notes)
 	if err := m.measure(ctx, slots, workers); err != nil {
 		return nil, err
 	}
@@ -111,8 +113,10 @@ func (p *planner) Plan(ctx context.Context, earlier view.Earlier, slots task.Slo
 	if err != nil {
 		return nil, err
 	}
-	if tookPass := m.measured > 0 || p.rows.Counting != encode.ByHeaders; tookPass && !m.damaged.Load() {
-		l.note = m.note(o.rows)
+	if p.rows.Counting == encode.ByScan || m.measured > 0 {
+		for _, r := range runs {
+			l.notes = append(l.notes, m.note(r))
+		}
 	}
 	return l, nil
 }

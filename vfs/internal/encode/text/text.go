@@ -4,12 +4,10 @@ package text
 import (
 	"context"
 	"fmt"
-	"slices"
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode"
 	"github.com/fmtfs/fmtfs/vfs/internal/render"
-	"github.com/fmtfs/fmtfs/vfs/internal/store"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
@@ -19,7 +17,7 @@ const (
 )
 
 // Output makes a CSV file and a JSON one, in that order.
-var Output = encode.Output{Table: []string{".csv", ".jsonl"}, Column: []string{".csv", ".json"}, Version: render.Version, New: newEncoder, RowByRow: true}
+var Output = encode.Output{Table: []string{".csv", ".jsonl"}, Column: []string{".csv", ".json"}, Version: render.Version, New: newEncoder}
 
 type encoder struct {
 	rows   *encode.Rows
@@ -39,8 +37,11 @@ func newEncoder(rows *encode.Rows, extensions []string) view.Encoder {
 	return e
 }
 
-func (e *encoder) Head(file int) []byte                 { return e.frames[file].Header }
-func (e *encoder) Tail(file int, _ []store.Mark) []byte { return e.frames[file].Footer }
+func (e *encoder) Head(file int) ([]byte, int) {
+	return e.frames[file].Header, e.frames[file].FirstRowSkip()
+}
+
+func (e *encoder) Tail(file int, _ []view.Mark) []byte { return e.frames[file].Footer }
 
 func (e *encoder) Estimate(ctx context.Context) (view.Estimate, error) {
 	extents, err := e.rows.Extents(ctx)
@@ -55,8 +56,8 @@ func (e *encoder) Estimate(ctx context.Context) (view.Estimate, error) {
 	return estimate, err
 }
 
-func (e *encoder) Stripe(ctx context.Context) (int64, error) {
-	rows, err := e.rows.StripeRows(ctx)
+func (e *encoder) Stripe(ctx context.Context, first int64) (int64, error) {
+	rows, err := e.rows.StripeRows(ctx, first)
 	for err == nil && PartRows%rows != 0 {
 		rows--
 	}
@@ -74,10 +75,11 @@ func (e *encoder) Count(ctx context.Context, first, end int64) ([]view.Span, err
 		return whole, err
 	})
 	e.report(csvWriter)
-	if csv.Last = last; !whole || err != nil {
+	csv.Last = last
+	if !whole || err != nil {
 		return nil, err
 	}
-	return []view.Span{csv, {First: first, Units: csv.Units, Bytes: json - int64(e.skipped(1, csv)), Last: last}}, nil
+	return []view.Span{csv, {First: first, Units: csv.Units, Bytes: json, Last: last}}, nil
 }
 
 // Encode ends a chunk after the row that makes it long enough. That depends on the text alone, so every pass cuts alike.
@@ -93,15 +95,7 @@ func (e *encoder) Encode(ctx context.Context, file int, first, end int64, text [
 		return span, nil, err
 	}
 	e.report(writer)
-	return span, slices.Delete(text, 0, e.skipped(file, span)), nil
-}
-
-// skipped returns how many bytes are dropped from the start of a chunk.
-func (e *encoder) skipped(file int, s view.Span) int {
-	if s.First == e.rows.First && s.Units > 0 {
-		return e.frames[file].FirstRowSkip()
-	}
-	return 0
+	return span, text, nil
 }
 
 // report warns about what the writer had to do to each column's text.

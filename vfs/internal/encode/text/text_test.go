@@ -20,7 +20,7 @@ import (
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode"
 	"github.com/fmtfs/fmtfs/vfs/internal/render"
-	"github.com/fmtfs/fmtfs/vfs/internal/store"
+	"github.com/fmtfs/fmtfs/vfs/internal/store/storetest"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
@@ -68,7 +68,8 @@ func counting(rows int, class view.Class) *fake {
 
 type engine struct {
 	*view.Engine
-	env *encode.Env
+	env   *encode.Env
+	files *source.Files
 }
 
 func newEngine(t *testing.T, indexDir string) engine {
@@ -78,10 +79,7 @@ func newEngine(t *testing.T, indexDir string) engine {
 		t.Fatal(err)
 	}
 	config := view.Config{Cache: cache.New(16 << 20), Warn: func(string) {}}
-	if indexDir != "" {
-		config.Store = store.New(indexDir, store.DefaultLimit)
-	}
-	return engine{view.NewEngine(t.Context(), config), &encode.Env{Life: t.Context(), Cache: config.Cache, Style: style, Warn: config.Warn}}
+	return engine{view.NewEngine(t.Context(), config), &encode.Env{Life: t.Context(), Cache: config.Cache, Style: style, Warn: config.Warn}, storetest.Files(t, indexDir)}
 }
 
 // pair is the two views of some rows.
@@ -107,7 +105,7 @@ func newPair(e engine, rows encode.Rows, whole *view.Group) pair {
 		extensions = Output.Column
 	}
 	g := e.NewGroup(view.Spec{
-		Table: "t", Names: extensions, Encoder: Output.New(&rows, extensions), Files: new(source.Host).NewFiles(),
+		Table: "t", Names: extensions, Encoder: Output.New(&rows, extensions), Files: e.files,
 		Columns: len(rows.Columns), Whole: whole, First: rows.First, End: rows.End,
 	})
 	return pair{g.Views[0], g.Views[1], g, e, rows}
@@ -275,8 +273,9 @@ func TestPartsAreCutFromTheWholeWithoutMeasuringAgain(t *testing.T) {
 	const want = "c0\n1000000\n1000001\n"
 	checkView(t, whole.Part(1, count).CSV, want, 1)
 	total, err := whole.CSV.Measure(t.Context())
-	first, _ := whole.Part(0, count).CSV.Measured()
-	if err != nil || first != total-int64(len(want)-len("c0\n")) {
+	decoded := engine.env.RowsDecoded.Load()
+	first, exact, _ := whole.Part(0, count).CSV.Size(t.Context())
+	if err != nil || !exact || engine.env.RowsDecoded.Load() != decoded || first != total-int64(len(want)-len("c0\n")) {
 		t.Errorf("got %d bytes in the first part of %d (%v)", first, total, err)
 	}
 	checkView(t, whole.Part(1, count).CSV, want, 1)

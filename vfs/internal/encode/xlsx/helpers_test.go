@@ -16,10 +16,9 @@ import (
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/fixture/randomtable"
-	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode"
 	"github.com/fmtfs/fmtfs/vfs/internal/render"
-	"github.com/fmtfs/fmtfs/vfs/internal/store"
+	"github.com/fmtfs/fmtfs/vfs/internal/store/storetest"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
@@ -96,9 +95,6 @@ func (s setup) workbook(t *testing.T, columns ...*column) workbook {
 	}
 	w := workbook{warnings: new(sync.Map)}
 	config := view.Config{Cache: cache.New(s.budget), Warn: func(message string) { w.warnings.Store(message, true) }}
-	if s.indexDir != "" {
-		config.Store = store.New(s.indexDir, store.DefaultLimit)
-	}
 	w.engine = view.NewEngine(t.Context(), config)
 	w.rows = &encode.Rows{Env: &encode.Env{Life: t.Context(), Cache: config.Cache, Style: style, Warn: config.Warn}, Title: "t", Name: "t", End: encode.ToTheEnd}
 	for i, c := range columns {
@@ -106,7 +102,7 @@ func (s setup) workbook(t *testing.T, columns ...*column) workbook {
 		w.rows.Columns = append(w.rows.Columns, &encode.Column{Column: decode.Column{Name: name, Kind: c.values.Kind, Data: c}, Label: name})
 	}
 	w.View = w.engine.NewGroup(view.Spec{
-		Table: "t", Names: Output.Table, Encoder: Output.New(w.rows, Output.Table), Files: new(source.Host).NewFiles(), Columns: len(columns), Costly: Output.Costly,
+		Table: "t", Names: Output.Table, Encoder: Output.New(w.rows, Output.Table), Files: storetest.Files(t, s.indexDir), Columns: len(columns), Costly: Output.Costly,
 	}).Views[0]
 	return w
 }

@@ -6,7 +6,6 @@ import (
 	"unicode"
 	"unicode/utf16"
 
-	"github.com/fmtfs/fmtfs/vfs/internal/store"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
@@ -30,7 +29,7 @@ type sheet struct {
 }
 
 // Arrange implements [view.Arranger].
-func (e *encoder) Arrange(_ int, marks []store.Mark) []view.Piece {
+func (e *encoder) Arrange(_ int, marks []view.Mark) []view.Piece {
 	sheets, widths := e.gather(marks)
 	if sheets == nil {
 		return nil
@@ -52,7 +51,7 @@ func (e *encoder) Arrange(_ int, marks []store.Mark) []view.Piece {
 }
 
 // gather deals the chunks' segments out to sheets, and finds each column's widest cell. It returns nil if the marks are not of this table.
-func (e *encoder) gather(marks []store.Mark) (sheets []sheet, widths []uint8) {
+func (e *encoder) gather(marks []view.Mark) (sheets []sheet, widths []uint8) {
 	bands, widths := e.bands(), make([]uint8, len(e.rows.Columns))
 	addSheets := func() {
 		for _, b := range bands {

@@ -19,7 +19,6 @@ import (
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode"
 	"github.com/fmtfs/fmtfs/vfs/internal/render"
-	"github.com/fmtfs/fmtfs/vfs/internal/store"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
@@ -35,7 +34,7 @@ const (
 )
 
 // Output makes a workbook of a whole table.
-var Output = encode.Output{Table: []string{".xlsx"}, Version: 1000*render.Version + version, New: newEncoder, Listed: listed, Costly: true, RowByRow: true}
+var Output = encode.Output{Table: []string{".xlsx"}, Version: 1000*render.Version + version, New: newEncoder, Listed: listed, Costly: true, Positional: true}
 
 type encoder struct{ rows *encode.Rows }
 
@@ -75,19 +74,22 @@ func (e *encoder) refusal() error {
 }
 
 // Stripe comes before any measuring, so it is where a table that is too large is refused.
-func (e *encoder) Stripe(ctx context.Context) (int64, error) {
+func (e *encoder) Stripe(ctx context.Context, first int64) (int64, error) {
+	if first > 0 {
+		return e.rows.StripeRows(ctx, first)
+	}
 	switch tooLarge, err := e.tooLarge(ctx); {
 	case err != nil:
 		return 0, err
 	case tooLarge:
 		return 0, e.refusal()
 	}
-	return e.rows.StripeRows(ctx)
+	return e.rows.StripeRows(ctx, first)
 }
 
 func (e *encoder) Count(context.Context, int64, int64) ([]view.Span, error) { return nil, nil }
-func (e *encoder) Head(int) []byte                                          { return nil }
-func (e *encoder) Tail(int, []store.Mark) []byte                            { return nil }
+func (e *encoder) Head(int) ([]byte, int)                                   { return nil, 0 }
+func (e *encoder) Tail(int, []view.Mark) []byte                             { return nil }
 
 // band is the columns that share a sheet.
 type band struct{ first, end int }

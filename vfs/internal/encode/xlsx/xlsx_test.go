@@ -15,7 +15,7 @@ import (
 	"github.com/fmtfs/fmtfs/internal/fixture/randomtable"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode"
 	"github.com/fmtfs/fmtfs/vfs/internal/render"
-	"github.com/fmtfs/fmtfs/vfs/internal/store"
+	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
 // everyKind makes a workbook of several chunks.
@@ -75,9 +75,6 @@ func TestStoredMeasurementsGiveTheSameBytes(t *testing.T) {
 	if !bytes.Equal(again.bytes(t), want) {
 		t.Error("the bytes differ")
 	}
-	if _, measured := s.workbook(t, columns[1:]...).Measured(); measured {
-		t.Error("the measurements of a table of another shape were used")
-	}
 
 	// A change that leaves no trace in the files, and perhaps none in a chunk's length.
 	booleans := columns[decode.Bool].values
@@ -87,20 +84,24 @@ func TestStoredMeasurementsGiveTheSameBytes(t *testing.T) {
 	if _, err := s.workbook(t, columns...).open(t).ReadAt(t.Context(), make([]byte, len(want)), 0); !errors.Is(err, decode.ErrChanged) {
 		t.Errorf("after a change: got %v, want ErrChanged", err)
 	}
+	s.workbook(t, columns...).bytes(t)
+	if _, measured := s.workbook(t, columns[1:]...).Measured(); measured {
+		t.Error("the measurements of a table of another shape were used")
+	}
 }
 
 func TestMarksOfAnotherShapeAreRefused(t *testing.T) {
 	e := &encoder{setup{}.workbook(t, counting(1)).rows}
 	good := note{[]segment{{Plain: 20, Deflated: 10}}, []uint8{1}}.String()
-	for _, end := range []store.Mark{
+	for _, end := range []view.Mark{
 		{Unit: 1, Offset: 10}, {Unit: 1, Offset: 10, Note: good[:9]}, {Unit: 1, Offset: 10, Note: good + "x"},
 		{Unit: 1, Offset: 11, Note: good}, {Unit: sheetRows + 1, Offset: 10, Note: good},
 	} {
-		if e.Arrange(0, []store.Mark{{}, end}) != nil {
+		if e.Arrange(0, []view.Mark{{}, end}) != nil {
 			t.Errorf("%+v was accepted", end)
 		}
 	}
-	if e.Arrange(0, []store.Mark{{}, {Unit: 1, Offset: 10, Note: good}}) == nil {
+	if e.Arrange(0, []view.Mark{{}, {Unit: 1, Offset: 10, Note: good}}) == nil {
 		t.Error("sound marks were refused")
 	}
 }
@@ -174,7 +175,7 @@ func TestListedByEstimateAndRefusedByCount(t *testing.T) {
 		if c.known {
 			w.rows.End = int64(c.rows)
 		}
-		_, err := (&encoder{w.rows}).Stripe(t.Context())
+		_, err := (&encoder{w.rows}).Stripe(t.Context(), 0)
 		if got := listed(t.Context(), w.rows); got != c.listed || (err == nil) != c.opens {
 			t.Errorf("%+v: got listed %t and the error %v", c, got, err)
 		}

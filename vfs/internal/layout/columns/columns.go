@@ -5,16 +5,11 @@
 package columns
 
 import (
-	"context"
-	"hash/crc32"
-	"io/fs"
-	"slices"
-	"strings"
+	"fmt"
 
 	"github.com/fmtfs/fmtfs/vfs/internal/catalog"
 	"github.com/fmtfs/fmtfs/vfs/internal/layout"
 	"github.com/fmtfs/fmtfs/vfs/internal/names"
-	"github.com/fmtfs/fmtfs/vfs/internal/schema"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
@@ -36,6 +31,7 @@ func (Layout) Stems(columns []string) []string {
 func (l Layout) NewViews(t *catalog.Table) catalog.Views {
 	d := &tableDir{table: t, engine: l.Engine}
 	d.whole = d.newViews(TableStem, t.Whole, t.Err, ofTable)
+	d.schemaTime = d.clock(schemaFile, func() []byte { return fmt.Append(nil, t.AllWarnings) })
 	for i, column := range t.ByColumn {
 		d.columns = append(d.columns, d.newViews(t.Named[i].Stem, column, nil, ofColumn))
 	}
@@ -47,6 +43,12 @@ func (Layout) Directory(opened catalog.Opened, beside *catalog.Detection) layout
 	db, isDatabase := opened.(*catalog.Database)
 	if !isDatabase {
 		return dirOf(opened)
+	}
+	if db.Source.Survey != nil {
+		return unsurveyedDir{db, beside}
+	}
+	if beside != nil && len(db.Source.Members) == 0 {
+		return layout.ErrorDir{Problems: &catalog.Problems{Snapshot: db.Snapshot}}
 	}
 	if last, ok := db.Directory.Load().(*databaseDir); ok && last.beside == beside {
 		return last
@@ -65,62 +67,4 @@ func dirOf(opened catalog.Opened) layout.Directory {
 		return layout.ErrorDir{Problems: opened}
 	}
 	return nil
-}
-
-// databaseDir is the tables of a source that has several, and its schema.json.
-type databaseDir struct {
-	db      *catalog.Database
-	beside  *catalog.Detection
-	schema  string         // the name of schema.json
-	dirs    []string       // of each member
-	members map[string]int // by directory
-}
-
-func newDatabaseDir(db *catalog.Database, beside *catalog.Detection) *databaseDir {
-	var mirrored []string
-	stem := func(name string) string { return names.Escape(db.Catalog.Env.Style.Charset.String(name)) }
-	if beside != nil {
-		mirrored, stem = beside.Names, asFileName
-	}
-	d := &databaseDir{db: db, beside: beside, members: map[string]int{}}
-	taken := names.NewDirectory(slices.Concat(mirrored, []string{layout.ErrorFile})...)
-	d.schema = taken.Take("schema", ".json") + ".json"
-	for i, member := range db.Source.Members {
-		dir := taken.Take(stem(member.Name), "")
-		d.dirs, d.members[dir] = append(d.dirs, dir), i
-	}
-	return d
-}
-
-// asFileName is for tables that stand beside mirrored entries. Their names come from file names in SRC, and so need no escaping.
-func asFileName(name string) string {
-	if name == "." || name == ".." || len(name) > 240 || strings.ContainsAny(name, "/\x00") {
-		return names.Escape(name)
-	}
-	return name
-}
-
-func (d *databaseDir) Inputs() layout.Inputs { return layout.SharedInputs(d.db.Snapshot) }
-
-func (d *databaseDir) List(context.Context) ([]layout.Listed, error) {
-	listed := []layout.Listed{{Name: d.schema}}
-	for _, dir := range d.dirs {
-		listed = append(listed, layout.Listed{Name: dir, Type: fs.ModeDir})
-	}
-	return listed, nil
-}
-
-func (d *databaseDir) Child(_ context.Context, name string) (*layout.Entry, error) {
-	if name == d.schema {
-		document, err := schema.OfDatabase(d.db, d.dirs)
-		entry := layout.NewFile(d.db.Snapshot, name, d.db.Files, d.db.ModTime, layout.Text(document))
-		// The tables' directories also depend on the names they stand beside.
-		entry.Version ^= uint64(crc32.ChecksumIEEE(document)) << 32
-		return entry, err
-	}
-	i, found := d.members[name]
-	if !found {
-		return nil, fs.ErrNotExist
-	}
-	return queryEntry(d.db.Member(i, name), name), nil
 }

@@ -4,7 +4,9 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strconv"
 	"sync"
+	"time"
 
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/vfs/internal/catalog"
@@ -46,15 +48,15 @@ type views struct {
 
 // outputFiles is what one pass measures.
 type outputFiles struct {
-	output encode.Output
-	files  []view.File
+	output  encode.Output
+	files   []view.File
+	modTime func() time.Time
 	// group is nil if the output is planned.
 	group *view.Group
 }
 
 // newViews takes what fails the rows even where every column is sound.
 func (d *tableDir) newViews(stem string, p *catalog.Projection, tableErr error, of func(encode.Output) []string) *views {
-	path := d.table.SlicePath() + "/" + stem
 	v := &views{Projection: p, stem: stem, of: of, extensions: allExtensions(of)}
 	v.byOutput = sync.OnceValue(func() (all []outputFiles) {
 		for _, output := range outputs {
@@ -63,9 +65,12 @@ func (d *tableDir) newViews(stem string, p *catalog.Projection, tableErr error, 
 				if output.Plan != nil { // whose readers may not want the columns that fail
 					rows = rows.FailingWhenRead(tableErr)
 				}
-				spec := specOf(output, extensions, path, rows, p.Files)
-				spec.Growable = output.RowByRow && d.table.Slice == nil
-				all = append(all, d.filesOf(output, rows, spec))
+				made := d.filesOf(output, rows, d.specOf(output, extensions, stem, rows, p.Files))
+				made.modTime = p.ModTime
+				if output.HoldsDomains {
+					made.modTime = d.clock(stem+extensions[0], p.Files.Domains)
+				}
+				all = append(all, made)
 			}
 		}
 		return all
@@ -84,16 +89,37 @@ func (d *tableDir) filesOf(output encode.Output, rows *encode.Rows, spec view.Sp
 	return made
 }
 
-func specOf(output encode.Output, extensions []string, path string, rows *encode.Rows, files *source.Files) view.Spec {
-	spec := view.Spec{Table: rows.Title, Files: files, Columns: len(rows.Columns), Costly: output.Costly, Err: rows.Err}
-	spec.Scattered = rows.Counting == encode.BySearch
+func (d *tableDir) specOf(output encode.Output, extensions []string, stem string, rows *encode.Rows, files *source.Files) view.Spec {
+	spec := view.Spec{
+		Table: rows.Title, Slice: d.table.SlicePath(), Files: files, Runs: rows.Runs, Columns: len(rows.Columns), Err: rows.Err,
+		Costly: output.Costly, Positional: output.Positional, Scattered: rows.Counting == encode.BySearch,
+	}
 	if output.New != nil {
 		spec.Encoder = output.New(rows, extensions)
 	}
+	var heading []byte
+	for _, column := range rows.Columns {
+		heading = strconv.AppendQuote(heading, column.Label)
+		if output.Positional {
+			heading = append(heading, byte(column.Kind))
+		}
+	}
 	for _, extension := range extensions {
-		spec.Names = append(spec.Names, fmt.Sprint(path, extension, " ", output.Version))
+		spec.Names = append(spec.Names, fmt.Sprintf("%s%s %d %x", stem, extension, output.Version, source.DigestOf(heading)))
 	}
 	return spec
+}
+
+// clock is for a file of the whole table that depends on more than its rows.
+func (d *tableDir) clock(name string, also func() []byte) func() time.Time {
+	return d.table.Clock(d.table.Title+d.table.SlicePath()+"//"+name, d.table.Whole.Files, also)
+}
+
+func (*tableDir) Version() (version string) {
+	for _, output := range outputs {
+		version += fmt.Sprint(output.Table, output.Version)
+	}
+	return version
 }
 
 func (v *views) text() *view.Group { return v.byOutput()[0].group }
@@ -123,13 +149,13 @@ func (v *views) toIndex(ctx context.Context, costly bool) (all [][]view.File) {
 }
 
 // find returns nil if there is no view with the extension.
-func (v *views) find(extension string) view.File {
+func (v *views) find(extension string) (_ view.File, modTime func() time.Time) {
 	i := slices.Index(v.extensions, extension)
 	for _, made := range v.byOutput() {
 		if i >= 0 && i < len(made.files) {
-			return made.files[i]
+			return made.files[i], made.modTime
 		}
 		i -= len(made.files)
 	}
-	return nil
+	return nil, nil
 }

@@ -85,10 +85,10 @@ func (p parts) Child(ctx context.Context, name string) (*layout.Entry, error) {
 	}
 	if d.parts[i] == nil {
 		part := *d.whole.Rows
-		part.Part, part.First, part.End = true, i*text.PartRows, min(number*text.PartRows, rows)
-		spec := specOf(text.Output, text.Output.Table, d.table.SlicePath()+"/"+partsDir+"/"+name, &part, d.table.Files)
+		part.Part, part.Runs, part.First, part.End = true, nil, i*text.PartRows, min(number*text.PartRows, rows)
+		spec := d.specOf(text.Output, text.Output.Table, partsDir+"/"+name, &part, d.table.Files)
 		spec.Whole, spec.First, spec.End = d.whole.text(), part.First, part.End
 		d.parts[i] = d.engine.NewGroup(spec).Views[0]
 	}
-	return d.file(name, d.whole, d.content(d.parts[i])), nil
+	return layout.NewFile(d.table.Snapshot, name, d.whole.Needs, d.whole.ModTime, d.content(d.parts[i])), nil
 }

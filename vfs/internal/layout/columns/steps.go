@@ -9,7 +9,7 @@ import (
 
 	"github.com/fmtfs/fmtfs/vfs/internal/catalog"
 	"github.com/fmtfs/fmtfs/vfs/internal/layout"
-	"github.com/fmtfs/fmtfs/vfs/internal/slice"
+	"github.com/fmtfs/fmtfs/vfs/internal/slice/match"
 )
 
 // The directories that lead to slices can be entered but are not listed, so that a walk of the tree ends.
@@ -61,14 +61,14 @@ func explainAbsence(q *catalog.Query, result catalog.Opened, name string, err er
 	if !isTable || len(q.Steps) == 0 || !errors.Is(err, fs.ErrNotExist) || strings.HasPrefix(name, "_") {
 		return err
 	}
-	match, extension := q.Steps[len(q.Steps)-1].Match, path.Ext(name)
+	last, extension := q.Steps[len(q.Steps)-1].Match, path.Ext(name)
 	switch {
-	case match == nil || extension != strings.ToUpper(extension):
+	case last == nil || extension != strings.ToUpper(extension):
 		return err
 	case t.Find(name) != nil:
-		return slice.Refuse("%q is a column; write %s.csv for its view, or %s/%s for a step", name, name, byDir, name)
+		return match.Refuse("%q is a column; write %s.csv for its view, or %s/%s for a step", name, name, byDir, name)
 	}
-	return slice.Refuse("there is no %q in the slice; %s", name, match.AsOneValue(name))
+	return match.Refuse("there is no %q in the slice; %s", name, last.AsOneValue(name))
 }
 
 // stepDir is _by, _only or _rows of a query.
@@ -98,7 +98,7 @@ func (d stepDir) Child(ctx context.Context, name string) (*layout.Entry, error) 
 	var err error
 	switch d.name {
 	case rowsDir:
-		next.Rows, err = slice.ParseRange(name)
+		next.Rows, err = match.ParseRange(name)
 	case onlyDir:
 		next.Columns, err = d.query.FindColumns(ctx, name)
 	default:

@@ -6,6 +6,7 @@ import (
 	"path"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/fmtfs/fmtfs/internal/task"
 	"github.com/fmtfs/fmtfs/vfs/internal/catalog"
@@ -24,11 +25,12 @@ const (
 
 // tableDir is the directory of one version of a table.
 type tableDir struct {
-	table   *catalog.Table
-	engine  *view.Engine
-	whole   *views
-	columns []*views
-	schema  task.Once[[]byte]
+	table      *catalog.Table
+	engine     *view.Engine
+	whole      *views
+	columns    []*views
+	schema     task.Once[[]byte]
+	schemaTime func() time.Time
 
 	partsMu sync.Mutex
 	parts   map[int64]*view.View
@@ -57,9 +59,9 @@ func (d *tableDir) Child(ctx context.Context, name string) (*layout.Entry, error
 	case byDir, onlyDir, rowsDir:
 		return stepEntry(d.Query(), name), nil
 	case schemaFile:
-		return d.file(name, d.whole, tableSchema{d}), nil
+		return d.schemaEntry(ctx)
 	case sparkName:
-		entry := d.file(name, d.whole, d.content(d.whole.find(path.Ext(name))))
+		entry := d.viewEntry(name, d.whole)
 		entry.AlwaysExact = true
 		return entry, nil
 	case partsDir:
@@ -71,8 +73,8 @@ func (d *tableDir) Child(ctx context.Context, name string) (*layout.Entry, error
 		}
 	}
 	if shown := d.find(strings.TrimSuffix(name, path.Ext(name))); shown != nil {
-		if found := shown.find(path.Ext(name)); found != nil {
-			return d.file(name, shown, d.content(found)), nil
+		if entry := d.viewEntry(name, shown); entry != nil {
+			return entry, nil
 		}
 	}
 	return layout.ErrorDir{Problems: d.table.Problems}.Child(ctx, name)
@@ -89,8 +91,21 @@ func (d *tableDir) find(stem string) *views {
 	return nil
 }
 
-func (d *tableDir) file(name string, of *views, content layout.Content) *layout.Entry {
-	return layout.NewFile(d.table.Snapshot, name, of.Needs, of.ModTime, content)
+// viewEntry returns nil if none of the views has the name's extension.
+func (d *tableDir) viewEntry(name string, of *views) *layout.Entry {
+	found, modTime := of.find(path.Ext(name))
+	if found == nil {
+		return nil
+	}
+	return layout.NewFile(d.table.Snapshot, name, of.Needs, modTime, d.content(found))
+}
+
+// schemaEntry describes all the partitions, even for a slice whose rows lie in the last few.
+func (d *tableDir) schemaEntry(ctx context.Context) (*layout.Entry, error) {
+	if q := d.table.Slice; q != nil && q.WithAllPartitions() != q {
+		return queryDir{q.WithAllPartitions()}.Child(ctx, schemaFile)
+	}
+	return layout.NewFile(d.table.Snapshot, schemaFile, d.whole.Needs, d.schemaTime, tableSchema{d}), nil
 }
 
 func (d *tableDir) content(v view.File) layout.ViewFile {

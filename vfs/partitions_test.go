@@ -1,0 +1,241 @@
+package vfs_test
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/fmtfs/fmtfs/decode"
+	q "github.com/fmtfs/fmtfs/internal/fixture/kdbtest"
+	"github.com/fmtfs/fmtfs/vfs"
+)
+
+// backdate makes all that is at a path look as if it was written an hour ago.
+func backdate(path string) {
+	longAgo := time.Now().Add(-time.Hour)
+	check(filepath.WalkDir(path, func(path string, _ fs.DirEntry, err error) error {
+		return errors.Join(err, os.Chtimes(path, longAgo, longAgo))
+	}))
+}
+
+func long(name string, values ...int64) q.Column { return q.Col(name, q.Ints(q.Long, values...)) }
+
+func splay(dir string, columns ...q.Column) { check(q.WriteTable(dir, q.Options{}, columns...)) }
+
+func wantFailure(t *testing.T, fsys fs.FS, name string, kind error, text string) {
+	t.Helper()
+	if got, err := fs.ReadFile(fsys, name); !errors.Is(err, kind) || !strings.Contains(fmt.Sprint(err), text) {
+		t.Errorf("%s: got %q (%v), want an error of the kind %q with %q", name, got, err, kind, text)
+	}
+}
+
+func TestAnOldListOfColumnsHidesNothingThatQWouldRead(t *testing.T) {
+	listing := func(names ...string) func(dir string) {
+		return func(dir string) { check(q.WriteColumnNames(dir, names...)) }
+	}
+	for name, stale := range map[string]func(dir string){
+		"omits one":         listing("a"),
+		"names none":        listing(),
+		"has another order": listing("b", "a"),
+		"names one gone":    listing("a", "gone", "b"),
+		"names the date":    listing("date", "a", "b"),
+		"is lost":           func(dir string) { check(os.Remove(dir + "/.d")) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			src, index := t.TempDir(), t.TempDir()
+			for day := range int64(4) {
+				splay(fmt.Sprintf("%s/2024.01.0%d/t", src, day+1), long("a", day), q.Col("b", q.Strings(fmt.Sprint("s", day))))
+			}
+			stale(src + "/2024.01.01/t")
+			for range 2 { // the second time from stored facts
+				fsys := open(t, src, vfs.Options{IndexDir: index})
+				wantFile(t, fsys, "t/_rows/-1../_table.csv", "date,a,b\n2024-01-04,3,s3\n")
+				wantFile(t, fsys, "t/_by/date/2024-01-01/_table.csv", "date,a,b\n2024-01-01,0,s0\n")
+				wantFile(t, fsys, "t/_table.csv", "date,a,b\n2024-01-01,0,s0\n2024-01-02,1,s1\n2024-01-03,2,s2\n2024-01-04,3,s3\n")
+			}
+		})
+	}
+}
+
+func TestAColumnThatOnlyOldPartitionsHaveIsShownButDecidesNothing(t *testing.T) {
+	src, index := t.TempDir(), t.TempDir()
+	splay(src+"/1/t", long("a", 1), long("old", 5), long("later", 8))
+	check(q.WriteColumnNames(src+"/1/t", "a", "old"))
+	for day := int64(2); day <= 4; day++ {
+		splay(fmt.Sprint(src, "/", day, "/t"), long("a", day))
+	}
+	tree := func() *vfs.FS { return open(t, src, vfs.Options{IndexDir: index}) }
+	wantFile(t, tree(), "t/_rows/-1../_table.csv", "int,a,old\n4,4,\n")
+	wantFile(t, tree(), "t/_rows/1/_table.csv", "int,a,old\n1,1,5\n")
+
+	splay(src+"/5/t", long("a", 5), long("later", 9))
+	wantFile(t, tree(), "t/later.json", "[\n8,\nnull,\nnull,\nnull,\n9\n]\n")
+
+	splay(src+"/2/t", long("a", 2), long("old", 6, 7))
+	backdate(src)
+	wantFile(t, tree(), "t/a.csv", "a\n1\n2\n3\n4\n5\n")
+	wantFailure(t, tree(), "t/old.csv", decode.ErrDamaged, "has 2 rows where the others have 1")
+	check(os.Remove(src + "/3/t/a"))
+	backdate(src)
+	wantFailure(t, tree(), "t/a.csv", decode.ErrMissing, "its file is missing")
+}
+
+func TestNegativePartitionsAreReadAndTemporaryTablesAreNot(t *testing.T) {
+	src := t.TempDir()
+	for _, n := range []int64{-10, -1, 0, 1} {
+		splay(fmt.Sprint(src, "/", n, "/t"), long("a", n))
+	}
+	splay(src+"/1/t$", long("a", 9))
+	splay(src+"/-10/old", long("a", 7))
+	fsys := open(t, src, vfs.Options{})
+	wantFile(t, fsys, "t/a.csv", "a\n-10\n-1\n0\n1\n")
+	wantFile(t, fsys, "old/_table.csv", "int,a\n-10,7\n")
+	if _, err := fsys.Stat("t$"); !errors.Is(err, fs.ErrNotExist) || slices.Contains(names(fsys, "."), "t$") {
+		t.Errorf("got %v and %q, want no t$", err, names(fsys, "."))
+	}
+}
+
+func TestADayThatIsStillBeingWrittenFailsWhenItIsNamed(t *testing.T) {
+	for name, write := range map[string]func(day string){
+		"no table":      func(day string) { check(os.Mkdir(day, 0o700)) },
+		"another table": func(day string) { splay(day+"/u", long("a", 2)) },
+		"no column":     func(day string) { check(os.MkdirAll(day+"/t", 0o700)) },
+		"one column":    func(day string) { check(q.WriteColumn(day+"/t/a", q.Options{}, q.Ints(q.Long, 2))) },
+		"a column missing": func(day string) {
+			splay(day+"/t", long("a", 2), long("b", 2))
+			check(os.Remove(day + "/t/b"))
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			src := t.TempDir()
+			splay(src+"/2024.01.02/t", long("a", 1), long("b", 1))
+			backdate(src)
+			write(src + "/2024.01.03")
+			fsys := open(t, src, vfs.Options{})
+			for _, named := range []string{"2024-01-03", "20240103", "2024-01-02,2024-01-03", "2024-01-03/_rows/-1..", "2024/_by/date/2024-01-03"} {
+				wantFailure(t, fsys, "t/_by/date/"+named+"/a.csv", decode.ErrMissing, "still being written")
+			}
+			for _, passed := range []string{"", "_by/date/2024-01/", "_by/date/2024-01-02../", "_by/date/2024-01-02/", "_rows/-1../"} {
+				wantFile(t, fsys, "t/"+passed+"a.csv", "a\n1\n")
+			}
+			splay(src+"/2024.01.03/t", long("a", 2), long("b", 2))
+			wantFile(t, open(t, src, vfs.Options{}), "t/_by/date/2024-01-03/a.csv", "a\n2\n")
+		})
+	}
+}
+
+func TestAnOldDayThatLacksATableHasNoRows(t *testing.T) {
+	src := t.TempDir()
+	splay(src+"/2024.01.02/t", long("a", 1))
+	splay(src+"/2024.01.03/u", long("a", 2))
+	backdate(src)
+	wantFile(t, open(t, src, vfs.Options{}), "t/_by/date/2024-01-03/a.csv", "a\n")
+}
+
+func TestAnIndexPastADomainThatHasNotArrivedFails(t *testing.T) {
+	src := t.TempDir()
+	check((&q.Domain{Name: "sym", Symbols: []string{"A"}}).Write(src))
+	backdate(src)
+	splay(src+"/2024.01.02/t", q.Col("s", q.Enum("sym", 0, 1)), q.Col("l", q.List(q.Enum("sym", 0), q.Enum("sym", 1))), long("n", 1, 2))
+	fsys := open(t, src, vfs.Options{})
+	for _, view := range []string{"t/s.csv", "t/l.json", "t/_table.parquet", "t/_by/s/A/n.csv", "2024.01.02/t/_table.xlsx"} {
+		wantFailure(t, fsys, view, decode.ErrMissing, "not to have arrived")
+	}
+	wantFile(t, fsys, "t/n.csv", "n\n1\n2\n")
+	backdate(src)
+	wantFile(t, open(t, src, vfs.Options{}), "t/s.json", "[\n\"A\",\nnull\n]\n")
+}
+
+func TestATypeThatDiffersIsLoggedOnceAndUnderItsTable(t *testing.T) {
+	src := t.TempDir()
+	splay(src+"/1/t", q.Col("a", q.Ints(q.Int, 1)))
+	splay(src+"/2/t", long("a", 2))
+	var logged []string
+	must(open(t, src, vfs.Options{Log: func(line string) { logged = append(logged, line) }}).Check(t.Context(), nil))
+	if len(logged) != 1 || !strings.HasPrefix(logged[0], "warning: "+src+"/t: ") || !strings.Contains(logged[0], src+"/1/t") {
+		t.Errorf("got %q, want one warning about the table that names the older partition", logged)
+	}
+}
+
+func TestAnMtimeMovesExactlyWhenTheBytesMay(t *testing.T) {
+	const day, inPlace, whole = "t0/_by/date/2015-01-02/", "2015.01.02/t0/", "t0/_table.csv"
+	oldDay := []string{day + "_table.csv", day + "sym.json", day + "_table.xlsx", day + "schema.json", inPlace + "_table.jsonl", inPlace + "sym.csv"}
+	for name, c := range map[string]struct {
+		change     func(*history)
+		move, stay []string
+	}{
+		"a night":     {func(h *history) { h.growDomain(); h.addDay() }, []string{whole, day + "_table.parquet"}, oldDay},
+		"a back-fill": {func(h *history) { h.writeDay(-1) }, []string{whole}, oldDay},
+		"a drop":      {func(h *history) { check(os.RemoveAll(h.dir(0))) }, []string{whole, "t0/_by/date/2015/sym.csv"}, oldDay},
+		"a longer copy of the domain": {func(h *history) {
+			check((&q.Domain{Name: "new", Symbols: []string{"A", "B", "C", "D"}}).Write(h.src))
+			check(os.Rename(h.src+"/new", h.src+"/sym"))
+		}, nil, append(slices.Clip(oldDay), whole)},
+		"a renamed symbol": {func(h *history) { check((&q.Domain{Name: "sym", Symbols: []string{"A", "X", "C", "D"}}).Write(h.src)) }, oldDay, []string{inPlace + "size.csv"}},
+		"a mended day":     {func(h *history) { h.writeDay(1) }, oldDay, []string{"t0/_by/date/2015-01-01/_table.csv"}},
+		"a new column":     {func(h *history) { splay(h.dir(9)+"/t0", long("new", 1)) }, []string{day + "_table.csv"}, []string{inPlace + "_table.csv"}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			h := newHistory(t, 5, 1, 3, q.Options{})
+			views := slices.Concat(c.move, c.stay)
+			before := mtimes(t, h, views)
+			c.change(h)
+			for view, now := range mtimes(t, h, views) {
+				if moved := now.Unix() != before[view].Unix(); moved != slices.Contains(c.move, view) {
+					t.Errorf("%s: got %v after %v", view, now, before[view])
+				}
+			}
+		})
+	}
+}
+
+// mtimes asks a new tree, which has only the stored facts to go by.
+func mtimes(t *testing.T, h *history, views []string) map[string]time.Time {
+	fsys, times := open(t, h.src, vfs.Options{IndexDir: h.index}), map[string]time.Time{}
+	for _, view := range views {
+		times[view] = must(fsys.Stat(view)).ModTime()
+	}
+	return times
+}
+
+func TestGrowthMovesTheMtimeOfRowsThatWerePastTheDomain(t *testing.T) {
+	h := newHistory(t, 3, 1, 3, q.Options{})
+	check(q.WriteColumn(h.dir(0)+"/t0/sym", q.Options{}, q.Enum("sym", 0, 1, 3)))
+	backdate(h.src)
+	views := []string{"t0/_by/date/2015-01-01/sym.csv", "2015.01.01/t0/sym.csv", "t0/_by/date/2015-01-02/sym.csv"}
+	before := mtimes(t, h, views)
+	h.growDomain()
+	for view, now := range mtimes(t, h, views) {
+		if moved := now.Unix() != before[view].Unix(); moved == (view == views[2]) {
+			t.Errorf("%s: got %v after %v", view, now, before[view])
+		}
+	}
+}
+
+func TestPartsOfATableWithPartitionsAreExactOnceItIsMeasured(t *testing.T) {
+	t.Parallel()
+	h := &history{src: t.TempDir(), index: t.TempDir()}
+	for day, rows := range []int{333_333, 700_001, 5} {
+		splay(h.dir(day)+"/t", long("n", slices.Repeat([]int64{int64(day * 99)}, rows)...))
+	}
+	want := must(fs.ReadFile(open(t, h.src, vfs.Options{IndexDir: h.index}), "t/_table.csv"))
+	fsys, got := open(t, h.src, vfs.Options{IndexDir: h.index}), "date,n\n"
+	for _, part := range names(fsys, "t/_parts") {
+		before := fsys.Stats().RowsDecoded
+		size, exact, err := fsys.QuickSize(t.Context(), "t/_parts/"+part)
+		decoded, text := fsys.Stats().RowsDecoded-before, string(must(fs.ReadFile(fsys, "t/_parts/"+part)))
+		if size != int64(len(text)) || !exact || err != nil || decoded > 40_000 {
+			t.Errorf("%s: got the size %d (exact: %t, %v) from %d rows, want %d from a chunk at each end", part, size, exact, err, decoded, len(text))
+		}
+		got += strings.TrimPrefix(text, "date,n\n")
+	}
+	if got != string(want) {
+		t.Errorf("got %d bytes in the parts, unlike the table's %d", len(got), len(want))
+	}
+}
