@@ -191,11 +191,11 @@ func (f *File) Passing(ctx context.Context, n int64) context.Context {
 	if n < many {
 		return ctx
 	}
-	return f.passing(ctx)
+	return passing(ctx, f.host.Cache)
 }
 
-func (f *File) passing(ctx context.Context) context.Context {
-	scan, end := f.host.Cache.BeginScan(ctx, 0)
+func passing(ctx context.Context, c *cache.Cache) context.Context {
+	scan, end := c.BeginScan(ctx, 0)
 	end() // it claimed no room of its own
 	return scan
 }

@@ -14,19 +14,27 @@ import (
 const (
 	headBytes = 10 << 10
 	tailBytes = 8 << 10
+	// Ends have a cache of their own, since a survey reads far more of them than anyone wants again.
+	maxEndsBytes = 16 << 20
 )
 
 // ends is the first bytes of one version of a file, and perhaps the last.
 type ends struct{ head, tail []byte }
 
+func (h *Host) endsCache() *cache.Cache {
+	h.cachingEnds.Do(func() { h.ends = cache.New(min(h.Cache.Budget()/4, maxEndsBytes)) })
+	return h.ends
+}
+
 // Head returns the start of the file as it is now, which like [File.Peek] may be of another version. If it
 // is not, reads within it go to no disk, nor do those near the end if hasTrailer says so. Do not modify it.
-func (f *File) Head(ctx context.Context, hasTrailer func(head []byte) bool) ([]byte, error) {
+func (f *File) Head(hasTrailer func(head []byte) bool) ([]byte, error) {
 	key := cache.Key{Owner: string(append(f.identity(), "ends"...))}
-	if f.Size > headBytes { // a file that is here whole is worth keeping
-		ctx = f.passing(ctx)
+	ctx := context.Background()
+	if f.Size > headBytes { // only a file that is here whole is worth keeping
+		ctx = passing(ctx, f.host.endsCache())
 	}
-	if known, cached := cache.Peek[ends](ctx, f.host.Cache, key); cached {
+	if known, cached := cache.Peek[ends](ctx, f.host.endsCache(), key); cached {
 		f.endsKey.Store(&key)
 		return known.head, nil
 	}
@@ -39,7 +47,7 @@ func (f *File) Head(ctx context.Context, hasTrailer func(head []byte) bool) ([]b
 		return f.fill(file, e.tail, f.Size-tailBytes)
 	})
 	if err == nil && now.SameVersion(f.Info) {
-		cache.Put(ctx, f.host.Cache, key, e, int64(len(e.head)+len(e.tail)))
+		cache.Put(ctx, f.host.endsCache(), key, e, int64(len(e.head)+len(e.tail)))
 		f.endsKey.Store(&key)
 	}
 	return e.head, err
@@ -47,7 +55,7 @@ func (f *File) Head(ctx context.Context, hasTrailer func(head []byte) bool) ([]b
 
 func (f *File) cachedEnds() (e ends, cached bool) {
 	if key := f.endsKey.Load(); key != nil {
-		return cache.Peek[ends](f.passing(context.Background()), f.host.Cache, *key)
+		return cache.Peek[ends](passing(context.Background(), f.host.endsCache()), f.host.endsCache(), *key)
 	}
 	return e, false
 }

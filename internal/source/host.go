@@ -27,13 +27,13 @@ type Host struct {
 	// count what was decompressed or decrypted.
 	BytesRead, BlocksDecoded, BytesDecoded atomic.Int64
 
-	guards     inUse[appendGuard]
-	guardsMade atomic.Uint64
-	lateReads  atomic.Int64
-	partitions inUse[Partition]
-	lineages   sync.Mutex // held while a lineage is updated
-	holding    sync.Once
-	held       *cache.Cache
+	guards               inUse[appendGuard]
+	guardsMade           atomic.Uint64
+	lateReads            atomic.Int64
+	partitions           inUse[Partition]
+	lineages             sync.Mutex // held while a lineage is updated
+	holding, cachingEnds sync.Once
+	held, ends           *cache.Cache
 }
 
 // Decoded counts one block that decoded to the given number of bytes.

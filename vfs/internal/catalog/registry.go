@@ -14,10 +14,8 @@ import (
 const (
 	// trustFor, plus the second for which the kernel keeps an answer, is how long a change can go unseen.
 	trustFor = 500 * time.Millisecond
-	// The most recently used are kept past the budget, or two large sources would evict each other:
-	// a few up to overdraft times the budget, and a source, its table and a slice whatever they weigh.
-	usuallyKept, alwaysKept = 8, 3
-	overdraft               = 4
+	// The most recently used few are kept whatever they weigh, or two large sources would evict each other.
+	alwaysKept = 8
 )
 
 // registry holds what has been made from files, until they change or it needs the room.
@@ -150,7 +148,7 @@ func (r *registry[T]) weigh(key string, rec *record[T], bytes int64) {
 		rec.bytes = bytes
 		r.bytes += bytes
 	}
-	for r.bytes > r.budget && r.order.Len() > usuallyKept || r.bytes > overdraft*r.budget && r.order.Len() > alwaysKept {
+	for r.bytes > r.budget && r.order.Len() > alwaysKept {
 		r.remove(r.order.Back().Value.(string))
 	}
 }
@@ -159,6 +157,14 @@ func (r *registry[T]) drop(key string, rec *record[T]) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.records[key] == rec {
+		r.remove(key)
+	}
+}
+
+func (r *registry[T]) forget(key string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.records[key] != nil {
 		r.remove(key)
 	}
 }

@@ -27,7 +27,11 @@ type Snapshot struct {
 	// Sliced means that the table is the result of a query.
 	Sliced bool
 	moved  time.Time
+	key    string // in the catalog
 }
+
+// Release frees a table's memory for a caller who has done with it, and will go on to others.
+func (s *Snapshot) Release() { s.Catalog.sources.forget(s.key) }
 
 // Opened is a [*Table], a [*Database], or the [*Problems] that kept either from opening.
 type Opened interface{ opened() }
@@ -44,7 +48,7 @@ type opener func(*Snapshot) (Opened, int64, error)
 func (c *Catalog) open(ctx context.Context, key, path string, how loader[Opened], open opener) (Opened, error) {
 	how.recheck = c.Host.Following
 	how.load = func(files *source.Files) (Opened, int64) {
-		s := &Snapshot{Catalog: c, Path: path, Files: files, Version: c.newVersion()}
+		s := &Snapshot{Catalog: c, Path: path, Files: files, Version: c.newVersion(), key: key}
 		var bytes int64
 		opened, err := task.Protect(func() (opened Opened, err error) {
 			s.Info, err = files.Stat(path)

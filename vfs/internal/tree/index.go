@@ -33,8 +33,7 @@ func (t *Tree) Index(ctx context.Context, progress func(done, total int)) (Repor
 		// Side by side, so that the columns of a row-oriented source share decoded batches.
 		return task.Each(ctx, task.Helpers(16), len(all), func(i int) error {
 			for _, v := range all[i] {
-				_, _, _ = layout.ViewFile{View: v, Problems: table.Problems}.Size(ctx, true) // which notes any failure
-				v.Save()
+				_ = table.Problems.Note(v.Index(ctx))
 			}
 			return t.store.Failure()
 		})

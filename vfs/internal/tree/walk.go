@@ -106,6 +106,7 @@ func (w *walk) visit(ctx context.Context, f found) (*catalog.Table, error) {
 	}
 	w.addAll(f.path, table.Problems.All())
 	w.merge(Report{Tables: 1})
+	table.Release()
 	return table, err
 }
 

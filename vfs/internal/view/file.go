@@ -10,8 +10,8 @@ type File interface {
 	Measured() (size int64, measured bool)
 	// Measure returns the true size, reading rows if need be.
 	Measure(ctx context.Context) (int64, error)
-	// Save stores what has been measured, however little that is worth.
-	Save()
+	// Index is Measure with no reader to come: it stores all that it measures, however little, and caches none of it.
+	Index(ctx context.Context) error
 	// Open never streams if exact is set.
 	Open(ctx context.Context, exact bool) (Handle, error)
 }

@@ -53,6 +53,8 @@ type Group struct {
 	estimate task.Once[Estimate]
 	// keepBytes is how much of a view's start is made while it is measured, and cached for its reader.
 	keepBytes atomic.Int64
+	// unread means that no reader follows the pass.
+	unread atomic.Bool
 
 	mu sync.Mutex // guards the following, and the state of the views
 	// failure is why measuring cannot finish.

@@ -118,10 +118,12 @@ func (g *Group) measureStripes(ctx context.Context, p *pass, target *View) error
 		g.keepBytes.Store(engine.Cache.Budget() / scatteredShare)
 	}
 	queue, width := engine.demanded, 1
-	if e.Cells > smallCells {
+	if e.Cells > smallCells || g.unread.Load() {
 		var end func()
 		ctx, end = engine.Cache.BeginScan(ctx, g.workingSet())
 		defer end()
+	}
+	if e.Cells > smallCells {
 		defer engine.Cache.ReserveForProducts(2 * int64(engine.cores) * ChunkBytes)()
 		queue, width = engine.background, 2*engine.cores
 	}
@@ -133,7 +135,7 @@ func (g *Group) measureStripes(ctx context.Context, p *pass, target *View) error
 	next := stripes.stripeOf(target.frontier().Unit)
 	g.mu.Unlock()
 	var window []*task.Future[measured]
-	fits := e.Cells <= engine.Cache.Budget()/2/8
+	fits := e.Cells <= engine.Cache.Budget()/2/8 && !g.unread.Load()
 	for batches, slow := 0, 0; ; batches++ {
 		// Reading follows measuring. Blocks are worth keeping until then if they are
 		// slower to decode again than fresh memory is to come by.

@@ -158,11 +158,13 @@ func (p *Planned) workingSet() int64 {
 	return int64(cap(p.engine.demanded)+cap(p.engine.background)) * ChunkBytes
 }
 
-// Save implements [File].
-func (p *Planned) Save() {
-	if layout, planned := p.layout.Peek(); planned {
+// Index implements [File].
+func (p *Planned) Index(ctx context.Context) error {
+	layout, err := p.planned(ctx)
+	if err == nil {
 		p.save(layout)
 	}
+	return err
 }
 
 func (p *Planned) save(layout Layout) {

@@ -105,8 +105,14 @@ func (v *View) marksOfRun(run int) []Mark {
 	return nil
 }
 
-// Save implements [File].
-func (v *View) Save() { v.save(0) }
+// Index implements [File].
+func (v *View) Index(ctx context.Context) error {
+	v.group.unread.Store(true)
+	_, err := v.Measure(ctx)
+	v.group.unread.Store(false)
+	v.save(0)
+	return err
+}
 
 // save stores the runs that have been measured since it was last called, unless the view has too few chunks.
 func (v *View) save(leastChunks int) {

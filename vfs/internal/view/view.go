@@ -118,7 +118,9 @@ func (v *View) locate(offset int64) (from, to Mark, found, complete bool) {
 
 func (v *View) chunkKey(first int64) cache.Key { return cache.Key{Owner: v.owner, Index: first} }
 
-func (v *View) keeps() bool { return v.keptBytes.Load() < v.group.keepBytes.Load() }
+func (v *View) keeps() bool {
+	return !v.group.unread.Load() && v.keptBytes.Load() < v.group.keepBytes.Load()
+}
 
 // prepare gets the chunk that starts at a unit, in a stripe with that end, into the cache, and returns its measurement.
 func (v *View) prepare(ctx context.Context, first, end int64) (Span, error) {

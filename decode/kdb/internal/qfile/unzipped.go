@@ -23,7 +23,7 @@ func Open(ctx context.Context, files *source.Files, path string) (Unzipped, []by
 	if err != nil {
 		return Unzipped{}, nil, err
 	}
-	start, err := file.Head(ctx, kxzip.Wraps)
+	start, err := file.Head(kxzip.Wraps)
 	if err != nil {
 		return Unzipped{}, nil, err
 	}
