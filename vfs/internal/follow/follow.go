@@ -3,6 +3,9 @@
 // It opens each new version of a table, checks that the old one's files have only grown, and applies
 // the slice's steps to just the new rows. Those are found partition by partition, since a day that lies
 // in two segments can grow in the middle of the table.
+//
+// A column that is amended while it grows is noticed only in its samples, the rows read last and the last
+// row; if it is compressed, only in the last row. A log is also checked 2 MiB at a time as it grows.
 package follow
 
 import (

@@ -36,7 +36,8 @@ var (
 	// ErrPastEnd means that a streaming reader started beyond the true end, misled
 	// by the upper bound. Returning no bytes would confirm the bound as the size.
 	ErrPastEnd = errors.New("a read starts past the true end, because stat could only give an upper bound; " + sizeCure)
-	// ErrPastBound means that a view turned out longer than its upper bound.
+	// ErrPastBound means that a view turned out longer than its upper bound. In a sound file only a kdb+ list can: where many rows
+	// share large items, most bytes lie in keys nested three deep, or only later rows are full of symbols of 70 bytes or more.
 	ErrPastBound = errors.New("the text is longer than stat reported, because many rows share large values; " + sizeCure)
 )
 

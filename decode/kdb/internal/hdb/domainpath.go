@@ -40,7 +40,8 @@ func usualDirs(dir string) []string {
 	return dirs
 }
 
-// candidates returns the directories to try in order, of which the first usual are where a domain belongs.
+// candidates returns the directories to try in order, of which the first usual are where a domain belongs:
+// the table's own, each parent as far as the root, and the same from the real place of a symlinked table.
 func (at *DomainPath) candidates(files *source.Files) (dirs []string, usual int) {
 	add := func(more ...string) {
 		for _, dir := range more {

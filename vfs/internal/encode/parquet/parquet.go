@@ -6,6 +6,11 @@
 //	slot    page header, padded with what nulls and short symbols leave over | levels | values
 //
 // Pages are not compressed. Columns of text, of lists or of no declared type are measured first.
+// One version of a table has the same bytes on every mount, whatever is stored, which clusters rely on.
+//
+// Durations are plain INT64, because TIME cannot be negative or pass 24 hours. A column that cannot be
+// opened fails in every row group, and is a STRING if its type is lost. Gaps keep one chunk's damage from
+// another's reader, but a table of thousands of tiny chunks has none, so there any damage fails the whole file.
 package parquet
 
 import (
