@@ -1,8 +1,10 @@
 package vfs_test
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -165,18 +167,20 @@ func TestATypeThatDiffersIsLoggedOnceAndUnderItsTable(t *testing.T) {
 
 func TestAnMtimeMovesExactlyWhenTheBytesMay(t *testing.T) {
 	const day, inPlace, whole = "t0/_by/date/2015-01-02/", "2015.01.02/t0/", "t0/_table.csv"
-	oldDay := []string{day + "_table.csv", day + "sym.json", day + "_table.xlsx", day + "schema.json", inPlace + "_table.jsonl", inPlace + "sym.csv"}
+	oldDay := []string{day + "_table.csv", day + "sym.json", day + "_table.xlsx", day + "_table.parquet", inPlace + "_table.parquet", day + "schema.json", inPlace + "_table.jsonl", inPlace + "sym.csv"}
 	for name, c := range map[string]struct {
 		change     func(*history)
 		move, stay []string
 	}{
-		"a night":     {func(h *history) { h.growDomain(); h.addDay() }, []string{whole, day + "_table.parquet"}, oldDay},
+		"a night":     {func(h *history) { h.growDomain(); h.addDay() }, []string{whole}, oldDay},
 		"a back-fill": {func(h *history) { h.writeDay(-1) }, []string{whole}, oldDay},
 		"a drop":      {func(h *history) { check(os.RemoveAll(h.dir(0))) }, []string{whole, "t0/_by/date/2015/sym.csv"}, oldDay},
 		"a longer copy of the domain": {func(h *history) {
 			check((&q.Domain{Name: "new", Symbols: []string{"A", "B", "C", "D"}}).Write(h.src))
 			check(os.Rename(h.src+"/new", h.src+"/sym"))
 		}, nil, append(slices.Clip(oldDay), whole)},
+		"a far longer symbol": {func(h *history) { check(q.Append(h.src+"/sym", q.Current, q.Symbols(strings.Repeat("long", 5)))) },
+			[]string{day + "_table.parquet"}, []string{day + "_table.csv"}},
 		"a renamed symbol": {func(h *history) { check((&q.Domain{Name: "sym", Symbols: []string{"A", "X", "C", "D"}}).Write(h.src)) }, oldDay, []string{inPlace + "size.csv"}},
 		"a mended day":     {func(h *history) { h.writeDay(1) }, oldDay, []string{"t0/_by/date/2015-01-01/_table.csv"}},
 		"a new column":     {func(h *history) { splay(h.dir(9)+"/t0", long("new", 1)) }, []string{day + "_table.csv"}, []string{inPlace + "_table.csv"}},
@@ -184,10 +188,10 @@ func TestAnMtimeMovesExactlyWhenTheBytesMay(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			h := newHistory(t, 5, 1, 3, q.Options{})
 			views := slices.Concat(c.move, c.stay)
-			before := mtimes(t, h, views)
+			before := statesOf(t, h, views)
 			c.change(h)
-			for view, now := range mtimes(t, h, views) {
-				if moved := now.Unix() != before[view].Unix(); moved != slices.Contains(c.move, view) {
+			for view, now := range statesOf(t, h, views) {
+				if moved := now.second != before[view].second; moved != slices.Contains(c.move, view) || !moved && now != before[view] {
 					t.Errorf("%s: got %v after %v", view, now, before[view])
 				}
 			}
@@ -195,13 +199,19 @@ func TestAnMtimeMovesExactlyWhenTheBytesMay(t *testing.T) {
 	}
 }
 
-// mtimes asks a new tree, which has only the stored facts to go by.
-func mtimes(t *testing.T, h *history, views []string) map[string]time.Time {
-	fsys, times := open(t, h.src, vfs.Options{IndexDir: h.index}), map[string]time.Time{}
+// viewState is an mtime, and a checksum of the bytes.
+type viewState struct {
+	second int64
+	sum    uint32
+}
+
+// statesOf asks a new tree, which has only the stored facts to go by.
+func statesOf(t *testing.T, h *history, views []string) map[string]viewState {
+	fsys, states := open(t, h.src, vfs.Options{IndexDir: h.index}), map[string]viewState{}
 	for _, view := range views {
-		times[view] = must(fsys.Stat(view)).ModTime()
+		states[view] = viewState{must(fsys.Stat(view)).ModTime().Unix(), crc32.ChecksumIEEE(must(fs.ReadFile(fsys, view)))}
 	}
-	return times
+	return states
 }
 
 func TestGrowthMovesTheMtimeOfRowsThatWerePastTheDomain(t *testing.T) {
@@ -209,10 +219,10 @@ func TestGrowthMovesTheMtimeOfRowsThatWerePastTheDomain(t *testing.T) {
 	check(q.WriteColumn(h.dir(0)+"/t0/sym", q.Options{}, q.Enum("sym", 0, 1, 3)))
 	backdate(h.src)
 	views := []string{"t0/_by/date/2015-01-01/sym.csv", "2015.01.01/t0/sym.csv", "t0/_by/date/2015-01-02/sym.csv"}
-	before := mtimes(t, h, views)
+	before := statesOf(t, h, views)
 	h.growDomain()
-	for view, now := range mtimes(t, h, views) {
-		if moved := now.Unix() != before[view].Unix(); moved == (view == views[2]) {
+	for view, now := range statesOf(t, h, views) {
+		if moved := now.second != before[view].second; moved == (view == views[2]) {
 			t.Errorf("%s: got %v after %v", view, now, before[view])
 		}
 	}
@@ -237,5 +247,17 @@ func TestPartsOfATableWithPartitionsAreExactOnceItIsMeasured(t *testing.T) {
 	}
 	if got != string(want) {
 		t.Errorf("got %d bytes in the parts, unlike the table's %d", len(got), len(want))
+	}
+}
+
+func TestAParquetFileHoldsOnlyItsOwnSymbolsAndOutlastsNewOnes(t *testing.T) {
+	t.Parallel()
+	h := newHistory(t, 2, 1, 30_000, q.Options{})
+	const view = "t0/_by/date/2015-01-01/_table.parquet"
+	check(q.Append(h.src+"/sym", q.Current, q.Symbols("SECRET")))
+	before := must(fs.ReadFile(open(t, h.src, vfs.Options{}), view))
+	h.growDomain()
+	if after := must(fs.ReadFile(open(t, h.src, vfs.Options{}), view)); !bytes.Equal(after, before) || bytes.Contains(after, []byte("SECRET")) {
+		t.Errorf("got %d bytes after %d, want the same, without the symbol that no row has", len(after), len(before))
 	}
 }

@@ -18,10 +18,11 @@ import (
 // lineage is what is stored of a domain.
 type lineage struct {
 	Origin string
-	// Stamp, Changed, Count and Sum describe the latest version.
+	// Stamp, Changed, Count, Sum and Room describe the latest version.
 	Stamp          []byte
 	Changed, Count int64
 	Sum            uint64
+	Room           Room
 	// Waiting lists the files that have had an index past its end. Growth does change their rows, and so adds to their Revisions.
 	Waiting   []string
 	Revisions map[string]uint64
@@ -79,6 +80,7 @@ func (h *Host) traceLineage(file disk.Info, load func() (*decode.Symbols, error)
 		l.Waiting = nil
 	}
 	l.Stamp, l.Changed, l.Count, l.Sum = file.AppendIdentity(nil), changed, count, sumOfFirst(symbols, count)
+	l.Room = RoomFor(symbols)
 	SaveFacts(h, lineageKey(file), l, AllRuns)
 	return &l
 }

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"errors"
+	"fmt"
 	"io/fs"
 	"slices"
 	"strings"
@@ -123,8 +124,8 @@ func (f *Files) Identity() Digest {
 	return DigestOf(state)
 }
 
-// Domains returns the exact state of each domain in use, for what does change as one grows.
-func (f *Files) Domains() (states []byte) {
+// DomainRooms spells the room of each domain in use.
+func (f *Files) DomainRooms() (rooms []byte) {
 	var domains []sighting
 	f.each(func(s *sighting, _ bool) {
 		if s.domain != nil {
@@ -133,9 +134,11 @@ func (f *Files) Domains() (states []byte) {
 	})
 	slices.SortFunc(domains, func(a, b sighting) int { return cmp.Compare(a.path, b.path) })
 	for _, s := range domains {
-		states = append(states, s.state()...)
+		if l := s.domain.lineage(); l != nil {
+			rooms = fmt.Append(rooms, l.Room)
+		}
 	}
-	return states
+	return rooms
 }
 
 // appendListings does not depend on the order in which directories were listed.

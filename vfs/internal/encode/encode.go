@@ -27,8 +27,8 @@ type Output struct {
 	Costly bool
 	// Positional means that the bytes of some rows depend on where in the table they are, and on the columns' kinds.
 	Positional bool
-	// HoldsDomains means that a file has symbols that its rows lack, and so changes as a domain grows.
-	HoldsDomains bool
+	// SizedByDomains means that a file is laid out by the [source.Room] of its domains, and changes when one outgrows that.
+	SizedByDomains bool
 }
 
 // Env is what all the tables of a tree share.

@@ -43,7 +43,7 @@ func joinStorage(zones []zone, column int) storage {
 	for _, z := range zones {
 		s := z.columns[column]
 		joined.constant = joined.constant && s.constant && s.value == nil
-		if s.domain != first.domain {
+		if s.domain == nil || first.domain == nil || *s.domain != *first.domain {
 			joined.domain = nil
 		}
 		if s.value != nil {

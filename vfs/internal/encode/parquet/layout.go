@@ -1,6 +1,8 @@
 package parquet
 
 import (
+	"sync/atomic"
+
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
@@ -29,6 +31,7 @@ const (
 
 // layout is where everything lies in the file. It does not change.
 type layout struct {
+	id      int64 // in the cache
 	rows    int64
 	columns []column
 	// chunks holds those of each row group in turn.
@@ -38,6 +41,8 @@ type layout struct {
 	notes       [][]byte
 	workingSet  int64
 }
+
+var layouts atomic.Int64
 
 // chunk is one column of one row group.
 type chunk struct {
@@ -65,7 +70,7 @@ func (c *chunk) dictionaryBytes() int64 {
 	} else if !c.byDictionary {
 		return 0
 	}
-	return c.domain.pageBytes
+	return c.domain.pageBytes()
 }
 
 // roomFor returns an unmeasured page of so many rows.
@@ -73,9 +78,9 @@ func (c *chunk) roomFor(rows int64) page {
 	p := page{rows: rows, entries: rows, bytes: rows * c.width()}
 	switch {
 	case c.byDictionary:
-		p.bytes = 8 * eighths(rows) * c.domain.width
+		p.bytes = 8 * eighths(rows) * c.domain.width()
 	case c.domain != nil:
-		p.bytes = rows * (4 + c.domain.longest)
+		p.bytes = rows * (4 + c.domain.Longest)
 	case c.class == text:
 		p.bytes = rows * (4 + longestChar)
 	}
@@ -116,7 +121,7 @@ func evenGroupRows(zoneRows, most int64) int64 {
 }
 
 func newLayout(o *outline, m *measurements, title string) (*layout, error) {
-	l := &layout{rows: o.rows, columns: append([]column(nil), o.columns...)}
+	l := &layout{id: layouts.Add(1), rows: o.rows, columns: append([]column(nil), o.columns...)}
 	for i, c := range m.columns {
 		if c != nil {
 			l.columns[i].valueType = c.candidates[c.choice.Load()]

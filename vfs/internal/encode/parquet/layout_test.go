@@ -75,17 +75,17 @@ func TestOnlyWhatIsKnownIsAStatistic(t *testing.T) {
 	}
 }
 
-func TestADomainIsRepeatedOnlyWhereItIsSmallBesideTheRows(t *testing.T) {
+func TestADictionaryHasRoomForADomainOnlyWhereItIsSmallBesideTheRows(t *testing.T) {
 	for name, c := range map[string]struct {
 		symbols              *decode.Vector
 		dictionary, measured bool
 		mostBytes            int64
 	}{
-		"one byte":       {enumerated(5000, names(256, "%d")...), true, false, 8000},
-		"two bytes":      {enumerated(5000, names(257, "%d")...), true, false, 13_000},
-		"three bytes":    {enumerated(170_000, names(1<<16+1, "%d")...), true, false, 1_200_000},
-		"repeats":        {enumerated(5000, "a", "é", "a", "\xe9", "b"), true, false, 6000},
-		"a huge domain":  {enumerated(5000, names(600_000, "%06d")...), false, false, 51_000},
+		"one byte":       {enumerated(5000, names(256, "%d")...), true, false, 11_000},
+		"two bytes":      {enumerated(5000, names(257, "%d")...), true, false, 17_000},
+		"three bytes":    {enumerated(170_000, names(1<<16+1, "%d")...), true, false, 1_600_000},
+		"repeats":        {enumerated(5000, "a", "é", "a", "\xe9", "b"), true, false, 11_000},
+		"a huge domain":  {enumerated(5000, names(600_000, "%06d")...), false, false, 101_000},
 		"one long entry": {enumerated(5000, append([]string{strings.Repeat("x", 30_000)}, names(9000, "%04d")...)...), false, true, 41_000},
 	} {
 		t.Run(name, func(t *testing.T) {

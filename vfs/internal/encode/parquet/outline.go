@@ -32,7 +32,7 @@ type column struct {
 	alone *encode.Rows
 	// measured means that only its values tell its type or its room. valueType is not known until then.
 	measured bool
-	// byDictionary means that its domains are its dictionaries.
+	// byDictionary means that each chunk starts with a dictionary of its symbols.
 	byDictionary bool
 	valueType
 }
@@ -71,12 +71,11 @@ func newOutline(ctx context.Context, table *encode.Rows, rows int64) (*outline, 
 		known := declared && bounded && !t.list && extents.Columns[i].Values == 0 && table.Counting != encode.ByScan
 		o.columns = append(o.columns, column{alone: &alone, measured: !known, valueType: t})
 	}
-	domains := map[string]*domain{}
 	for row := int64(0); row < rows; row = o.zones[len(o.zones)-1].End {
 		if len(o.zones)*len(o.columns) > maxChunks {
 			return nil, errTooLarge(table.Title)
 		}
-		z, err := o.zoneAt(ctx, row, domains)
+		z, err := o.zoneAt(ctx, row)
 		if err != nil {
 			return nil, err
 		}
@@ -98,7 +97,7 @@ func errTooLarge(title string) error {
 	}
 }
 
-func (o *outline) zoneAt(ctx context.Context, row int64, domains map[string]*domain) (zone, error) {
+func (o *outline) zoneAt(ctx context.Context, row int64) (zone, error) {
 	z := zone{Span: source.Span{Start: row, End: o.rows}, columns: make([]storage, len(o.columns))}
 	for i := range o.columns {
 		c := &o.columns[i]
@@ -115,7 +114,7 @@ func (o *outline) zoneAt(ctx context.Context, row int64, domains map[string]*dom
 		case stored.Constant:
 			z.columns[i], err = c.constantAt(ctx, row)
 		case stored.Domain != nil && !c.measured:
-			z.columns[i].domain, err = findDomain(ctx, c.alone.Env, stored.Domain, domains)
+			z.columns[i].domain, err = domainOf(ctx, c.alone.Env, stored.Domain)
 		}
 		// Damage is left for the pages that hold it to report.
 		if err != nil && !fault.Lasting(err) {
@@ -141,21 +140,6 @@ func (c *column) constantAt(ctx context.Context, row int64) (storage, error) {
 	return storage{constant: true, value: b.values}, nil
 }
 
-func findDomain(ctx context.Context, env *encode.Env, load func(context.Context) (*decode.Symbols, error), known map[string]*domain) (*domain, error) {
-	symbols, err := load(ctx)
-	if err != nil {
-		return nil, err
-	}
-	if known[symbols.ID] == nil {
-		size, err := sizeOfDomain(ctx, env, symbols)
-		if err != nil {
-			return nil, err
-		}
-		known[symbols.ID] = &domain{load, size}
-	}
-	return known[symbols.ID], nil
-}
-
 // chooseSymbols gives a column of symbols dictionaries, or else room for the longest in each row, or else has it measured.
 // It is one choice for all row groups, since fastparquet loses values where a column has both encodings.
 func (o *outline) chooseSymbols(column int) {
@@ -166,14 +150,14 @@ func (o *outline) chooseSymbols(column int) {
 		switch {
 		case s.constant:
 			continue
-		case s.domain == nil || s.domain.longest > pageBytes:
+		case s.domain == nil || s.domain.Longest > pageBytes:
 			c.measured = true
 			return
-		case s.domain.pageBytes == 0:
+		case s.domain.pageBytes() > maxDictionaryBytes:
 			dictionaries = math.Inf(1)
 		}
-		dictionaries += float64(ceilDiv(rows, groupRows) * s.domain.pageBytes)
-		room += float64(rows) * float64(s.domain.longest)
+		dictionaries += float64(ceilDiv(rows, groupRows) * s.domain.pageBytes())
+		room += float64(rows) * float64(s.domain.Longest)
 	}
 	c.byDictionary = dictionaries <= dictionaryBytesPerRow*float64(o.rows)
 	c.measured = !c.byDictionary && room > symbolRoom*float64(o.rows)

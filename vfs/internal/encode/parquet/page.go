@@ -60,12 +60,11 @@ func dataHeader(entries int64, encoding format.Encoding, size int) []byte {
 	})
 }
 
-// dictionaryPage takes values in the PLAIN encoding.
-func dictionaryPage(count int, values []byte) []byte {
-	return append(marshal(pageHeader{
-		Type: format.DictionaryPage, UncompressedSize: int32(len(values)), CompressedSize: int32(len(values)),
+func dictionaryHeader(count, size int) []byte {
+	return marshal(pageHeader{
+		Type: format.DictionaryPage, UncompressedSize: int32(size), CompressedSize: int32(size),
 		Dictionary: &format.DictionaryPageHeader{NumValues: int32(count), Encoding: format.Plain},
-	}), values...)
+	})
 }
 
 func marshal[T pageHeader | rowGroup | fileHead | fileTail](structure T) []byte {
@@ -88,13 +87,13 @@ func (b *builder) finish(slot []byte) (fits bool) {
 	switch {
 	case b.class == boolean:
 		b.values = appendPacked(nil, b.values, 1)
-	case b.dictionary != nil && len(b.values) > 0:
-		width := b.dictionary.width
+	case b.placeBytes > 0 && len(b.values) > 0:
+		width := int64(b.placeBytes)
 		groups := eighths(int64(len(b.values)) / width)
 		b.values = append(b.values, make([]byte, 8*groups*width-int64(len(b.values)))...)
 		before, encoding = binary.AppendUvarint(append(before, byte(8*width)), uint64(groups<<1|1)), format.RLEDictionary
-	case b.dictionary != nil:
-		before, encoding = append(before, byte(8*b.dictionary.width)), format.RLEDictionary
+	case b.placeBytes > 0:
+		before, encoding = append(before, byte(8*b.placeBytes)), format.RLEDictionary
 	}
 	size := len(before) + len(b.values)
 	if headerRoom+size > len(slot) {
@@ -108,7 +107,7 @@ func (b *builder) finish(slot []byte) (fits bool) {
 	return true
 }
 
-// paddingField starts field 20 of a page header, which is binary. The format uses 1 to 8, and readers skip others.
+// paddingField starts field 20 or 22 of a page header, which is binary. The format uses 1 to 8, and readers skip others.
 // It reserves 32767 for extensions, but fastparquet cannot read a number that is more than 15 past the last.
 const paddingField = 15<<4 | byte(thrift.BINARY)
 
@@ -164,6 +163,6 @@ func constantPages(t valueType, value []byte, rows int64) (pages []byte, diction
 	}
 	const placeBits = 1
 	data = appendRepeated(append(appendRepeatedLevel(data, present, rows), placeBits), 0, rows)
-	pages = dictionaryPage(1, value)
+	pages = append(dictionaryHeader(1, len(value)), value...)
 	return append(append(pages, dataHeader(rows, format.RLEDictionary, len(data))...), data...), len(pages)
 }

@@ -25,7 +25,7 @@ import (
 
 // Output makes one file for a whole table. Some of its text is JSON, so its version follows that of the spellings.
 var Output = encode.Output{
-	Table: []string{".parquet"}, Version: 100*render.Version + 3, HoldsDomains: true,
+	Table: []string{".parquet"}, Version: 100*render.Version + 4, SizedByDomains: true,
 	Plan: func(rows *encode.Rows) view.Planner { return &planner{rows: rows} },
 }
 
@@ -83,7 +83,7 @@ func (p *planner) bound(extents encode.Extents, zones int64) int64 {
 		name := 2 * float64(len(c.Label))
 		pages := float64(json.Bound([]decode.Kind{c.Kind}, extents.Columns[i:i+1])) + rows*rowBytes
 		if c.Kind == decode.Symbol {
-			pages += rows * (dictionaryBytesPerRow + maxDictionaryBytes/pageRows)
+			pages += rows * (symbolRoom + maxDictionaryBytes/pageRows)
 		}
 		// A chunk that is longer than largestRead is followed by up to twice that.
 		total += pages + min(2*pages, 2*largestRead*groups) + groups*(chunkBytes+name) + columnBytes + 32*name

@@ -6,6 +6,7 @@ import (
 	"sort"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/vfs/internal/render"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
@@ -52,14 +53,18 @@ func (l *layout) SegmentAt(offset int64) view.Segment {
 func (l *layout) Fill(ctx context.Context, start int64, slot []byte) (err error) {
 	c := l.chunkAt(start)
 	var symbols *dictionary
-	if c.dictionaryBytes() > 0 {
-		if symbols, err = c.domain.dictionary(ctx, c.alone.Env); err != nil {
+	if c.byDictionary {
+		symbols, err = l.dictionaryOf(ctx, c)
+		if err != nil {
 			return err
 		}
-		if start == c.start {
-			copy(slot, symbols.page)
-			return nil
+		c.warn(symbols.notes)
+	}
+	if symbols != nil && start == c.start {
+		if !symbols.fillPage(slot) {
+			return view.ErrMismatch
 		}
+		return nil
 	}
 	p := c.pageAt(start)
 	var values []byte
@@ -68,27 +73,38 @@ func (l *layout) Fill(ctx context.Context, start int64, slot []byte) (err error)
 	}
 	b := newBuilder(c.valueType, c.alone.Style, values)
 	defer b.release()
-	b.dictionary = symbols
-	row := c.rows.Start + p.row
-	_, err = c.alone.EachBatch(ctx, row, row+p.rows, func(vectors []decode.Vector, rows int) (bool, error) {
+	if symbols != nil {
+		b.placeBytes = int(c.domain.width())
+		b.addPlaces(symbols, int(p.row), int(p.row+p.rows))
+	} else {
+		err = c.addRows(ctx, b, c.rows.Start+p.row, c.rows.Start+p.row+p.rows)
+	}
+	if err == nil && (int64(len(b.definitions)) != p.entries || !b.finish(slot)) {
+		return view.ErrMismatch
+	}
+	c.warn(b.speller.TakeNotes())
+	return err
+}
+
+func (c *column) addRows(ctx context.Context, b *builder, row, end int64) error {
+	_, err := c.alone.EachBatch(ctx, row, end, func(vectors []decode.Vector, rows int) (bool, error) {
 		added := b.addRows(&vectors[0], rows)
-		if row += int64(added); added < rows {
+		row += int64(added)
+		if added < rows {
 			return false, c.misfit(&vectors[0], added, row)
 		}
 		return true, b.speller.Err()
 	})
-	switch {
-	case err != nil:
-		return err
-	case len(b.values) > maxValueBytes:
+	if err == nil && len(b.values) > maxValueBytes {
 		return c.refuse(row-1, "a value of over 1 GiB")
-	case int64(len(b.definitions)) != p.entries || !b.finish(slot):
-		return view.ErrMismatch
 	}
-	for _, warning := range c.alone.Style.Describe(b.notes | b.speller.TakeNotes()) {
+	return err
+}
+
+func (c *column) warn(notes render.Notes) {
+	for _, warning := range c.alone.Style.Describe(notes) {
 		c.alone.Warn(fmt.Sprintf("%s: column %q %s", c.alone.Title, c.label(), warning))
 	}
-	return nil
 }
 
 func (c *column) label() string { return c.alone.Columns[0].Label }

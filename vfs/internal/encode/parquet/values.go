@@ -26,10 +26,9 @@ type builder struct {
 	speller *render.Speller
 	// definitions has a level for each entry: a row, or an item of a list. Only lists have repetitions.
 	definitions, repetitions []byte
-	// values is in the PLAIN encoding, or else holds places in the dictionary.
+	// values is in the PLAIN encoding, or else holds places in the dictionary, each of placeBytes.
 	values     []byte
-	dictionary *dictionary
-	notes      render.Notes
+	placeBytes int
 }
 
 var builders = sync.Pool{New: func() any { return new(builder) }}
@@ -41,7 +40,8 @@ func newBuilder(t valueType, style *render.Style, values []byte) *builder {
 }
 
 func (b *builder) release() {
-	if b.values, b.dictionary = nil, nil; cap(b.definitions) <= 2*pageBytes {
+	b.values = nil
+	if cap(b.definitions) <= 2*pageBytes {
 		builders.Put(b)
 	}
 }
@@ -98,9 +98,6 @@ func (b *builder) addRun(v *decode.Vector, first, end int) (rows int) {
 	switch by, least, most := b.shift(v.Kind); {
 	case b.list:
 		return 0
-	case b.dictionary != nil && v.Kind == decode.Symbol && v.Symbols.ID == b.dictionary.id:
-		b.values = b.dictionary.appendPlaces(b.values, v.Ints[first:end], &b.notes)
-		return end - first
 	case v.Kind == decode.Float64 && b.class == float && b.bits == 64:
 		b.values, out = extend(b.values, 8*(end-first))
 		putDoubles(out, v.Floats[first:end])
@@ -182,7 +179,7 @@ func (b *builder) addRow(v *decode.Vector, row int) (holds bool) {
 		b.addByteArray(func(dst []byte) []byte { return b.speller.AppendJSON(dst, v, row) })
 		return true
 	}
-	return b.dictionary == nil && b.addValue(c)
+	return b.addValue(c)
 }
 
 func (b *builder) addEntry(definition, repetition byte) {

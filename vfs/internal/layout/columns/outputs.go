@@ -67,8 +67,8 @@ func (d *tableDir) newViews(stem string, p *catalog.Projection, tableErr error, 
 				}
 				made := d.filesOf(output, rows, d.specOf(output, extensions, stem, rows, p.Files))
 				made.modTime = p.ModTime
-				if output.HoldsDomains {
-					made.modTime = d.clock(stem+extensions[0], p.Files.Domains)
+				if output.SizedByDomains {
+					made.modTime = d.clock(stem+extensions[0], p.Files.DomainRooms)
 				}
 				all = append(all, made)
 			}
