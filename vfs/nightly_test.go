@@ -108,6 +108,7 @@ func TestRowsThatWerePastTheDomainAreMeasuredAgainOnceItHasThem(t *testing.T) {
 	t.Parallel()
 	db := newGrowingDatabase(t, 3)
 	db.writeDay(3, rowsPerDay, 1)
+	backdate(db.table(3))
 	db.reindex(t)
 	db.writeDay(9, 1, 0) // this night's pass reads none of those rows
 	db.reindex(t)

@@ -81,8 +81,10 @@ func TestAColumnThatOnlyOldPartitionsHaveIsShownButDecidesNothing(t *testing.T) 
 
 	splay(src+"/2/t", long("a", 2), long("old", 6, 7))
 	backdate(src)
-	wantFile(t, tree(), "t/a.csv", "a\n1\n2\n3\n4\n5\n")
-	wantFailure(t, tree(), "t/old.csv", decode.ErrDamaged, "has 2 rows where the others have 1")
+	wantFile(t, tree(), "t/_rows/1..2/_table.csv", "int,a,later,old\n1,1,8,5\n2,2,,\n")
+	if schema := must(fs.ReadFile(tree(), "t/schema.json")); !bytes.Contains(schema, []byte("has 2 rows where the others have 1")) {
+		t.Errorf("got %s, want a warning of the column that was left behind", schema)
+	}
 	check(os.Remove(src + "/3/t/a"))
 	backdate(src)
 	wantFailure(t, tree(), "t/a.csv", decode.ErrMissing, "its file is missing")
@@ -107,6 +109,7 @@ func TestADayThatIsStillBeingWrittenFailsWhenItIsNamed(t *testing.T) {
 	for name, write := range map[string]func(day string){
 		"no table":      func(day string) { check(os.Mkdir(day, 0o700)) },
 		"another table": func(day string) { splay(day+"/u", long("a", 2)) },
+		"an empty list": func(day string) { splay(day + "/t") },
 		"no column":     func(day string) { check(os.MkdirAll(day+"/t", 0o700)) },
 		"one column":    func(day string) { check(q.WriteColumn(day+"/t/a", q.Options{}, q.Ints(q.Long, 2))) },
 		"a column missing": func(day string) {
@@ -120,8 +123,11 @@ func TestADayThatIsStillBeingWrittenFailsWhenItIsNamed(t *testing.T) {
 			backdate(src)
 			write(src + "/2024.01.03")
 			fsys := open(t, src, vfs.Options{})
-			for _, named := range []string{"2024-01-03", "20240103", "2024-01-02,2024-01-03", "2024-01-03/_rows/-1..", "2024/_by/date/2024-01-03"} {
+			for _, named := range []string{"2024-01-03", "20240103", "2024-01-02,2024-01-03", "2024-01-03/_rows/-1..", "2024/_by/date/2024-01-03", "2024/_rows/-5../_by/date/2024-01-03"} {
 				wantFailure(t, fsys, "t/_by/date/"+named+"/a.csv", decode.ErrMissing, "still being written")
+			}
+			if name == "one column" {
+				wantFailure(t, fsys, "2024.01.03/t/a.csv", decode.ErrMissing, "still being written")
 			}
 			for _, passed := range []string{"", "_by/date/2024-01/", "_by/date/2024-01-02../", "_by/date/2024-01-02/", "_rows/-1../"} {
 				wantFile(t, fsys, "t/"+passed+"a.csv", "a\n1\n")
@@ -144,9 +150,10 @@ func TestAnIndexPastADomainThatHasNotArrivedFails(t *testing.T) {
 	src := t.TempDir()
 	check((&q.Domain{Name: "sym", Symbols: []string{"A"}}).Write(src))
 	backdate(src)
-	splay(src+"/2024.01.02/t", q.Col("s", q.Enum("sym", 0, 1)), q.Col("l", q.List(q.Enum("sym", 0), q.Enum("sym", 1))), long("n", 1, 2))
+	splay(src+"/2024.01.02/t", q.Col("s", q.Enum("sym", 0, 1)), q.Col("l", q.List(q.Enum("sym", 0), q.Enum("sym", 1))), long("n", 1, 2),
+		q.Col("p", q.Enum("sym", 0, 1).With(q.Parted)), q.Col("g", q.Enum("sym", 0, 1).With(q.Grouped)))
 	fsys := open(t, src, vfs.Options{})
-	for _, view := range []string{"t/s.csv", "t/l.json", "t/_table.parquet", "t/_by/s/A/n.csv", "2024.01.02/t/_table.xlsx"} {
+	for _, view := range []string{"t/_by/p/B/n.csv", "t/_by/g/B../n.csv", "t/s.csv", "t/l.json", "t/_table.parquet", "t/_by/s/A/n.csv", "2024.01.02/t/_table.xlsx"} {
 		wantFailure(t, fsys, view, decode.ErrMissing, "not to have arrived")
 	}
 	wantFile(t, fsys, "t/n.csv", "n\n1\n2\n")
@@ -259,5 +266,30 @@ func TestAParquetFileHoldsOnlyItsOwnSymbolsAndOutlastsNewOnes(t *testing.T) {
 	h.growDomain()
 	if after := must(fs.ReadFile(open(t, h.src, vfs.Options{}), view)); !bytes.Equal(after, before) || bytes.Contains(after, []byte("SECRET")) {
 		t.Errorf("got %d bytes after %d, want the same, without the symbol that no row has", len(after), len(before))
+	}
+}
+
+func TestTonightsSegmentsLeaveOldListsAloneAndAreAllAwaited(t *testing.T) {
+	src := t.TempDir()
+	for _, day := range []string{"a/2024.01.01", "b/2024.01.01", "a/2024.01.02", "b/2024.01.02"} {
+		splay(filepath.Join(src, day, "t"), long("x", 1), long("y", 2))
+	}
+	check(errors.Join(q.WriteColumnNames(src+"/a/2024.01.01/t", "x"), os.WriteFile(src+"/par.txt", []byte("a\nb\n"), 0o600)))
+	backdate(src)
+	wantOldDay := func() { wantFile(t, open(t, src, vfs.Options{}), "t/_by/date/2024-01-01/y.csv", "y\n2\n2\n") }
+	for _, segment := range []string{"a", "b"} {
+		check(q.WriteColumn(filepath.Join(src, segment, "2024.01.03/t/x"), q.Options{}, q.Ints(q.Long, 3)))
+		wantOldDay()
+	}
+	splay(src+"/b/2024.01.03/t", long("x", 3), long("y", 4))
+	check(errors.Join(q.WriteColumnNames(src+"/b/2024.01.03/t", "x"), os.RemoveAll(src+"/a/2024.01.03/t")))
+	wantOldDay()
+
+	splay(src+"/b/2024.01.03/t", long("x", 3), long("y", 4))
+	splay(src+"/a/2024.01.03/other", long("x", 3))
+	splay(src+"/a/2023.12.29/other", long("x", 3))
+	check(os.Chtimes(src+"/a/2023.12.29", time.Time{}, time.Now().Add(time.Minute)))
+	for _, day := range []string{"2024-01-03", "2023-12-29"} {
+		wantFailure(t, open(t, src, vfs.Options{}), "t/_by/date/"+day+"/x.csv", decode.ErrMissing, "not there yet")
 	}
 }

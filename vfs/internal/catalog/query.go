@@ -106,31 +106,36 @@ func (q *Query) WithAllPartitions() *Query {
 // Base is the table without the partitions that the steps rule out. Rows are numbered after that can be done.
 func (q *Query) Base(ctx context.Context) (Opened, error) {
 	var matches []*match.Match
+	choosing, numbered := 0, false
 	for _, s := range q.Steps {
-		if s.IsRows() {
-			break
-		}
+		numbered = numbered || s.IsRows()
 		if q.choosesPartitions(s) {
 			matches = append(matches, s.Match)
+		}
+		if !numbered {
+			choosing = len(matches)
 		}
 	}
 	if matches == nil && q.lastRows() == 0 {
 		return q.openAll(ctx)
 	}
-	return q.openSome(ctx, fmt.Sprintf("%q %d", matches, q.lastRows()), func() (source.Choice, error) { return q.choose(matches) })
+	return q.openSome(ctx, fmt.Sprintf("%q %d %d", matches, choosing, q.lastRows()), func() (source.Choice, error) { return q.choose(matches, choosing) })
 }
 
-func (q *Query) choose(matches []*match.Match) (source.Choice, error) {
+// choose goes by the first so many matches. The others can still name a partition.
+func (q *Query) choose(matches []*match.Match, choosing int) (source.Choice, error) {
 	values := q.Partitions().Values
 	passed, named := make([]int, values.Len), make([]bool, values.Len)
-	for _, m := range matches {
+	for i, m := range matches {
 		matching, err := q.Catalog.Slices.Matching(q.Catalog.Env.Life, m, values)
 		points, pointsErr := q.Catalog.Slices.Matching(q.Catalog.Env.Life, m.Points(), values)
 		if err := cmp.Or(err, pointsErr); err != nil {
 			return source.Choice{}, err
 		}
 		for _, place := range matching {
-			passed[place]++
+			if i < choosing {
+				passed[place]++
+			}
 		}
 		for _, place := range points {
 			named[place] = true
@@ -138,7 +143,7 @@ func (q *Query) choose(matches []*match.Match) (source.Choice, error) {
 	}
 	choice := source.Choice{LastRows: q.lastRows()}
 	for place := range int32(values.Len) {
-		if passed[place] < len(matches) {
+		if passed[place] < choosing {
 			continue
 		}
 		choice.Places = append(choice.Places, place)

@@ -72,12 +72,13 @@ func (c *enumColumn) symbols(ctx context.Context) (*decode.Symbols, error) {
 }
 
 func (c *enumColumn) readAll(ctx context.Context, run vector, into *decode.Vector) (err error) {
-	if into.Ints, err = run.longs(ctx, 0, run.Rows); err != nil {
+	into.Ints, err = run.longs(ctx, 0, run.Rows)
+	if err != nil {
 		return err
 	}
 	values, err := c.domains.Load(ctx, c.domain)
-	if err == nil {
-		values.Resolve(into) // an index that is outside is reported from the rows that have it
+	if err == nil && values.Resolve(into) {
+		return c.domains.Await(c.domain, values) // any other fault is reported from the rows that have it
 	}
 	return err
 }

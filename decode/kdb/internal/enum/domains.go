@@ -93,32 +93,45 @@ func (s *Domains) Widest(ctx context.Context) (widest Size, err error) {
 	return widest, nil
 }
 
-// Overran deals with an index past the end of a domain. It returns an error if the
-// domain may have yet to arrive. Otherwise the row is null, and the fault is reported.
+// Overran deals with a row whose index is past the end of a domain. Unless Await fails, the row is null, and that is reported.
 func (s *Domains) Overran(d *Domain, values *Values) error {
-	s.Files.Overran(d.File, s.User)
-	if user, err := s.Files.Stat(s.User); err == nil {
-		if until := awaitsDomainUntil(user, d.File.Info); time.Now().Before(until) {
-			s.Files.ExpireAt(until)
-			return fault.WithCure(fault.New(fault.ErrUnfinished, s.User, "", "some indexes are past the end of the domain %s (%d values), "+
-				"which is older than this file and seems not to have arrived yet", d.File.Path, values.Count), "read it again once that file has been written or copied")
-		}
+	err := s.Await(d, values)
+	if err == nil {
+		s.report(fault.WithCure(fault.New(decode.ErrDamaged, s.User, "", "some indexes are past the end of the domain %s (%d values) and are shown as null",
+			d.File.Path, values.Count), "that file may be older than the column: copy it again"))
 	}
-	s.report(fault.WithCure(fault.New(decode.ErrDamaged, s.User, "", "some indexes are past the end of the domain %s (%d values) and are shown as null",
-		d.File.Path, values.Count), "that file may be older than the column: copy it again"))
-	return nil
+	return err
 }
 
-// WriteDown is how long a writer may pause, as q does to sort or enumerate the next column, and rsync to send other tables.
-const WriteDown = 10 * time.Minute
+// Await is for any index past the end of a domain. It fails if the domain may have yet to arrive.
+func (s *Domains) Await(d *Domain, values *Values) error {
+	s.Files.Overran(d.File, s.User)
+	user, _ := s.Files.Stat(s.User) // which is open
+	until := awaitsDomainUntil(user, d.File.Info)
+	if !time.Now().Before(until) {
+		return nil
+	}
+	s.Files.ExpireAt(until)
+	return fault.WithCure(fault.New(fault.ErrUnfinished, s.User, "", "some indexes are past the end of the domain %s (%d values), "+
+		"which is older than this file and seems not to have arrived yet", d.File.Path, values.Count), "read it again once that file has been written or copied")
+}
+
+const (
+	// WriteDown is how long a writer may pause, as q does to sort or enumerate the next column, and rsync to send other tables.
+	WriteDown = 10 * time.Minute
+	// Together is how close two files' times are if they were written or copied in one go.
+	Together = time.Second
+	// A file that is older than lateCopy has had its ctime moved by something else, such as chmod.
+	lateCopy = 7 * 24 * time.Hour
+)
 
 // awaitsDomainUntil returns a time in the past unless a file has changed after its domain did.
 func awaitsDomainUntil(user, domain disk.Info) time.Time {
 	switch {
 	case !user.ModTime().After(domain.ModTime()):
 		return time.Time{}
-	// A copy keeps its mtime, and its ctime says when it came. Those within a second came together.
-	case user.ChangeTime().Sub(domain.ChangeTime()) > time.Second:
+	// A copy keeps its mtime, and its ctime says when it came.
+	case user.ChangeTime().Sub(domain.ChangeTime()) > Together && time.Since(user.ModTime()) < lateCopy:
 		return user.ChangeTime().Add(WriteDown)
 	case time.Until(user.ModTime()) > WriteDown:
 		return time.Time{}

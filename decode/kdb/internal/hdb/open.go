@@ -24,6 +24,8 @@ type opening struct {
 	// byPlace has those that have been looked at.
 	byPlace []*partition
 	current map[string]bool
+	// latest is the last that has the table.
+	latest *partition
 	// spelledApart reports whether some partition has two tables of this name, in different letter case.
 	spelledApart func() (bool, error)
 }
@@ -32,7 +34,7 @@ func (db *database) openTable(ctx context.Context, files *source.Files, name str
 	if db.lostSegment != nil {
 		return nil, db.lostSegment
 	}
-	o := &opening{db: db, files: files, name: name, choice: choice, byPlace: make([]*partition, len(db.partitions))}
+	o := &opening{db: db, files: files, name: name, choice: choice, now: time.Now(), byPlace: make([]*partition, len(db.partitions))}
 	o.spelledApart = sync.OnceValues(func() (bool, error) {
 		apart := files.Apart()
 		entries, _, err := db.listEntries(ctx, apart)
@@ -65,20 +67,14 @@ func (db *database) openTable(ctx context.Context, files *source.Files, name str
 
 // gather reads the newest partitions first: they say which columns q reads, and bring in the domain that the others share.
 func (o *opening) gather(ctx context.Context) error {
-	var newest []*partition
-	for end, batch := len(o.byPlace), recentValues; end > 0 && len(newest) < recentValues; end, batch = max(end-batch, 0), 2*batch {
-		if err := o.files.Disk.Each(ctx, min(batch, end), func(i int) error { return o.readList(ctx, end-1-i) }); err != nil {
-			return err
-		}
-		for place := end - 1; place >= max(end-batch, 0); place-- {
-			if p := o.byPlace[place]; !p.list.Absent && len(newest) < recentValues {
-				newest = append(newest, p)
-			} else if !p.chosen && len(newest) == recentValues {
-				o.byPlace[place] = nil
-			}
-		}
+	newest, err := o.findNewest(ctx)
+	if err != nil {
+		return err
 	}
 	o.settleCurrent(newest)
+	if len(newest) > 0 {
+		o.latest = newest[0]
+	}
 	for _, p := range newest {
 		if err := o.readHeaders(ctx, p); err != nil {
 			return err
@@ -94,16 +90,44 @@ func (o *opening) gather(ctx context.Context) error {
 	})
 }
 
-func (o *opening) settleCurrent(newest []*partition) {
-	for _, p := range newest {
-		if o.current == nil && p.err == nil && !p.list.Unlisted {
-			o.current = map[string]bool{}
-			for _, name := range p.list.Names {
-				o.current[name], o.current[fold(name)] = true, true
+// findNewest returns the last partitions that have the table, from the last back, as far as the second that lists its columns.
+func (o *opening) findNewest(ctx context.Context) (newest []*partition, _ error) {
+	const maxUnlisted = 32 // or a database without any .d would have every partition read
+	listed := 0
+	enough := func() bool { return listed == recentValues || len(newest) == maxUnlisted }
+	for end, batch := len(o.byPlace), recentValues; end > 0 && !enough(); end, batch = max(end-batch, 0), 2*batch {
+		if err := o.files.Disk.Each(ctx, min(batch, end), func(i int) error { return o.readList(ctx, end-1-i) }); err != nil {
+			return nil, err
+		}
+		for place := end - 1; place >= max(end-batch, 0); place-- {
+			switch p := o.byPlace[place]; {
+			case enough() && !p.chosen:
+				o.byPlace[place] = nil
+			case !enough() && !p.list.Absent:
+				newest = append(newest, p)
+				if p.isListed() {
+					listed++
+				}
 			}
-			delete(o.current, o.db.by.column().Name) // which q supplies, whatever the list says
 		}
 	}
+	return newest, nil
+}
+
+// settleCurrent passes over a list that is still being written.
+func (o *opening) settleCurrent(newest []*partition) {
+	listed := slices.DeleteFunc(slices.Clone(newest), func(p *partition) bool { return !p.isListed() })
+	if len(listed) > 1 && o.listStopsBefore(listed[0], listed[1].list.Names) != "" && o.stillWritten(listed[0].list.Written.Last) {
+		listed = listed[1:]
+	}
+	if len(listed) == 0 {
+		return
+	}
+	o.current = map[string]bool{}
+	for _, name := range listed[0].list.Names {
+		o.current[name], o.current[fold(name)] = true, true
+	}
+	delete(o.current, o.db.by.column().Name) // which q supplies, whatever the list says
 }
 
 func (o *opening) among(p *partition) int {
@@ -165,11 +189,15 @@ func (o *opening) readHeaders(ctx context.Context, p *partition) (err error) {
 		Learn: func(files *source.Files) (*headers, bool, error) { return p.learnHeaders(ctx, files, o.current) },
 		Suit:  func(h *headers) bool { return h.suit(len(p.list.Names), o.current) },
 	})
+	if err != nil {
+		return err
+	}
+	p.findStale()
 	// Rows that are appended to today's partition must not make a new version of an earlier day.
-	if err == nil && p.chosen {
+	if p.chosen {
 		o.files.Watch(p.state, o.among(p), p.newest)
 	}
-	return err
+	return nil
 }
 
 // readHeadersBack reads those of the last partition and, as they are apt to be wanted next, of as many as have been read after it.

@@ -6,8 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/decode/kdb/internal/warn"
 	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
@@ -30,7 +28,9 @@ type partition struct {
 
 	// current holds the names in the newest partition's list, or is nil if that is not known.
 	current map[string]bool
-	order   *columnOrder
+	// stale has the positions of the columns that are listed, but no longer part of the table.
+	stale []int
+	order *columnOrder
 	// rows is set by count, or else damage is.
 	rows   int64
 	damage error
@@ -47,7 +47,7 @@ type columnOrder struct {
 const absent = -1
 
 func (p *partition) position(col int) int {
-	if i, listed := p.order.position[col]; listed && (p.headers == nil || i >= len(p.headers.Columns) || !p.isStale(i)) {
+	if i, listed := p.order.position[col]; listed && !p.isStale(i) {
 		return i
 	}
 	return absent
@@ -68,20 +68,27 @@ func (p *partition) isRetired(i int) bool {
 	return p.current != nil && !p.current[p.headers.Columns[i].Name] && !p.current[fold(p.headers.Columns[i].Name)]
 }
 
-// isStale reports whether the list still names a column that is gone.
-func (p *partition) isStale(i int) bool { return p.headers.Columns[i].Missing && p.isRetired(i) }
+func (p *partition) isListed() bool { return p.err == nil && !p.list.Unlisted }
+
+// findStale marks the retired columns whose files are gone, or were left behind when the others were rewritten.
+func (p *partition) findStale() {
+	all := p.measure()
+	for i := range p.headers.Columns {
+		c := &p.headers.Columns[i]
+		if p.isRetired(i) && (c.Missing || c.Length != nil && (c.Length.Rows < all.shortest.Rows || c.Length.Rows > all.longest.Rows)) {
+			p.stale = append(p.stale, i)
+		}
+	}
+}
+
+func (p *partition) isStale(i int) bool { return slices.Contains(p.stale, i) }
 
 // failure says why a column cannot be read.
 func (p *partition) failure(i int) error {
-	switch c := &p.headers.Columns[i]; {
-	case c.Missing:
+	if c := &p.headers.Columns[i]; c.Missing {
 		return errNoFile(p.path, c.Name)
-	case c.err == nil && p.isRetired(i) && p.measure().isOutOfLine(c.Length):
-		return fault.New(decode.ErrDamaged, p.path, "", "the column %q, which the newest partition no longer lists, has %d rows where the others have %d",
-			c.Name, c.Length.Rows, p.measure().shortest.Rows)
-	default:
-		return c.err
 	}
+	return p.headers.Columns[i].err
 }
 
 // measure compares the columns that q would read or, if none of those can be opened, the others.
@@ -97,10 +104,6 @@ func (p *partition) measure() (all lengths) {
 		}
 	}
 	return all
-}
-
-func (l lengths) isOutOfLine(other *length) bool {
-	return other.Rows < l.shortest.Rows || other.Rows > l.longest.Rows
 }
 
 // count settles the rows. One column's belong to the table only if the others have as many.
@@ -127,14 +130,12 @@ func (p *partition) listWarnings() (warnings []string) {
 	if p.headers == nil {
 		return warnings
 	}
-	var stale []string
-	for i, c := range p.headers.Columns {
-		if p.isStale(i) {
-			stale = append(stale, c.Name)
+	for _, i := range p.stale {
+		c, cause := &p.headers.Columns[i], "its file is gone"
+		if c.Length != nil {
+			cause = fmt.Sprintf("it has %d rows where the others have %d", c.Length.Rows, p.measure().shortest.Rows)
 		}
-	}
-	if len(stale) > 0 {
-		warnings = append(warnings, "listed in .d, but neither there nor columns of the newest partition: "+warn.Quote(stale))
+		warnings = append(warnings, fmt.Sprintf("the column %q is left out, as the newest partition no longer lists it and %s", c.Name, cause))
 	}
 	return slices.Concat(warnings, warnOfStrays(p.headers.Strays))
 }

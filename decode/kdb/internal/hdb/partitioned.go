@@ -137,7 +137,7 @@ func (t *partitionedTable) runs() (runs []source.Run) {
 			run.End = t.ends[i]
 		}
 		state := slices.Concat(p.state.Identity[:], respellings[p.order])
-		run.Identity = source.DigestOf(fmt.Append(state, p.rows, p.damage != nil, p.misfits()))
+		run.Identity = source.DigestOf(fmt.Append(state, p.rows, p.damage != nil, p.stale))
 		runs = append(runs, run)
 	}
 	return runs
@@ -151,16 +151,6 @@ func (t *partitionedTable) respellings(order *columnOrder) (list []byte) {
 		}
 	}
 	return list
-}
-
-// misfits lists the columns that fail. Which those are can change with the newest partition's list.
-func (p *partition) misfits() (failing []int) {
-	for i := range p.headers.Columns {
-		if !p.isStale(i) && p.failure(i) != nil {
-			failing = append(failing, i)
-		}
-	}
-	return failing
 }
 
 // find returns the partition that holds a row, and its range of rows. Past the end, i is len(t.partitions).

@@ -159,7 +159,7 @@ func OpenSplayed(ctx context.Context, files *source.Files, dir string) (*decode.
 	if err != nil {
 		return nil, err
 	}
-	s, _ := findFiles(dir, names, entries, files.Column)
+	s, written := findFiles(dir, names, entries, files.Column)
 	table := &decode.Table{Name: filepath.Base(dir), Format: "kdb-splayed", Warnings: warnOfStrays(s.strays)}
 	if list == "" {
 		table.Warnings = slices.Insert(table.Warnings, 0, lostDotD)
@@ -189,5 +189,12 @@ func OpenSplayed(ctx context.Context, files *source.Files, dir string) (*decode.
 	var warnings []string
 	table.Rows, warnings, table.Err = all.rows(files, dir, time.Now())
 	table.Warnings = append(table.Warnings, warnings...)
-	return table, nil
+	if list != "" {
+		return table, nil
+	}
+	unfinished := checkInPlace(ctx, files, dir, time.Unix(0, written.Last))
+	for i := 0; i < len(table.Columns) && unfinished != nil; i++ {
+		table.Err, table.Columns[i] = unfinished, warn.Attach(files, table.Columns[i], unfinished)
+	}
+	return table, ctx.Err()
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
 	"github.com/fmtfs/fmtfs/internal/disk"
 	"github.com/fmtfs/fmtfs/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/source"
 )
 
 // writeTimes is the range of the mtimes of a table's files, and that of their ctimes, which a copy cannot keep.
@@ -104,20 +105,59 @@ func (o *opening) checkNamed(dropped []unfinished) error {
 		}
 		if cause != "" {
 			return fault.WithCure(fault.New(fault.ErrUnfinished, p.path, "", "seems to be still being written: %s", cause),
-				"read it again once it is complete, or leave it out by giving a range")
+				"read it again once it is complete")
 		}
 	}
 	return nil
 }
 
-// awaitsTable is for a partition that lacks the table in every segment. A night's tables are written one after another.
+// awaitsTable is for a partition that lacks the table, and has changed lately. A day's tables are written one after another.
 func (o *opening) awaitsTable(place int) bool {
 	p := o.byPlace[place]
-	if !p.list.Absent || p.err != nil || place < o.db.firstOfNewest(1) && len(p.contents.Names) > 0 {
+	if !p.list.Absent || p.err != nil || o.latest == nil || !o.stillWritten(p.contents.Modified) {
 		return false
 	}
-	return !slices.ContainsFunc(o.byPlace, func(other *partition) bool { return other != nil && other.value == p.value && !other.list.Absent }) &&
-		o.stillWritten(p.contents.Modified)
+	if len(p.contents.Names) == 0 {
+		return true
+	}
+	// A table may be kept in only some of the segments.
+	if slices.ContainsFunc(o.byPlace, func(other *partition) bool { return other != nil && other.value == p.value && !other.list.Absent }) && !o.segmentHadTable(place) {
+		return false
+	}
+	return p.value >= o.latest.value || time.Duration(p.contents.Modified-o.latest.written().Last) > enum.Together
+}
+
+func (o *opening) segmentHadTable(place int) bool {
+	for _, before := range slices.Backward(o.db.partitions[:place]) {
+		if filepath.Dir(before.dir) == filepath.Dir(o.db.partitions[place].dir) {
+			_, err := o.files.Stat(filepath.Join(before.dir, o.name))
+			return err == nil
+		}
+	}
+	return false
+}
+
+// checkInPlace is checkNamed for a partition's own directory of a table, which has no .d.
+func checkInPlace(ctx context.Context, files *source.Files, dir string, modified time.Time) error {
+	day := filepath.Dir(dir)
+	if !isPartitionName(filepath.Base(day)) || !isRecent(time.Now(), modified.UnixNano()) {
+		return nil
+	}
+	apart := files.Apart()
+	db, err := listDatabase(apart, filepath.Dir(day))
+	if err != nil {
+		return ctx.Err() // with no database to compare it with, it is a table that has lost its .d
+	}
+	place := slices.IndexFunc(db.partitions, func(p partitionDir) bool { return p.dir == day })
+	if place < 0 {
+		return nil
+	}
+	t, err := db.openTable(ctx, apart, filepath.Base(dir), source.Choice{Places: []int32{int32(place)}, Named: []int32{int32(place)}})
+	if err != nil || t.Err == nil {
+		return ctx.Err()
+	}
+	files.ExpireAt(modified.Add(enum.WriteDown))
+	return t.Err
 }
 
 // whyUnfinished says why partition i seems to be still being written, or nothing. It must be the newest, a backfill
@@ -172,7 +212,7 @@ func modelFor(partitions []*partition, i int) []string {
 		if j < 0 {
 			j = step
 		}
-		if p := partitions[j]; j != i && p.err == nil && !p.list.Unlisted {
+		if p := partitions[j]; j != i && p.isListed() {
 			return p.list.Names
 		}
 	}
@@ -184,7 +224,7 @@ func (o *opening) firstFault(p *partition, model []string) error {
 	if p.err != nil {
 		return p.err
 	}
-	if err := cmp.Or(p.headers.err, p.lacksColumnOf(model)); err != nil || p.list.SingleFile {
+	if err := cmp.Or(p.headers.err, o.lacksColumnOf(p, model)); err != nil || p.list.SingleFile {
 		return err
 	}
 	for i := range p.headers.Columns {
@@ -205,16 +245,26 @@ func (o *opening) firstFault(p *partition, model []string) error {
 }
 
 // lacksColumnOf compares the partition's columns with those that it should come to have.
-func (p *partition) lacksColumnOf(model []string) error {
-	names := p.names()
-	if p.list.Unlisted {
-		present := spellingsOf(names)
-		if i := slices.IndexFunc(model, func(name string) bool { return present[fold(name)] == nil }); i >= 0 {
-			return fault.New(decode.ErrMissing, p.path, "", "it has no .d, and no column %q", model[i])
-		}
-	} else if n := len(names); n < len(model) && slices.Equal(names, model[:n]) && slices.Contains(p.headers.Strays, model[n]) {
-		// A .d need not count its names, so one that is cut between two of them looks whole.
-		return fault.New(decode.ErrDamaged, p.path, "", "its .d stops before the column %q", model[n])
+func (o *opening) lacksColumnOf(p *partition, model []string) error {
+	present := spellingsOf(p.names())
+	if i := slices.IndexFunc(model, func(name string) bool { return present[fold(name)] == nil }); i >= 0 && p.list.Unlisted {
+		return fault.New(decode.ErrMissing, p.path, "", "it has no .d, and no column %q", model[i])
+	}
+	// In an older partition, such a list is only stale.
+	if next := o.listStopsBefore(p, model); next != "" && o.latest != nil && p.value == o.latest.value {
+		return fault.New(decode.ErrDamaged, p.path, "", "its .d stops before the column %q", next)
 	}
 	return nil
+}
+
+// listStopsBefore returns the next column, if a .d may be cut short. It need not count its names, so one that is cut between two looks whole.
+func (o *opening) listStopsBefore(p *partition, model []string) string {
+	n := len(p.list.Names)
+	if p.list.Unlisted || p.list.SingleFile || n >= len(model) || !slices.Equal(p.list.Names, model[:n]) || !isFileName(model[n]) {
+		return ""
+	}
+	if _, err := o.files.Apart().Stat(filepath.Join(p.path, model[n])); err != nil && n > 0 {
+		return ""
+	}
+	return model[n]
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -33,6 +34,9 @@ func Check(path string) error {
 		if table.Columns != nil {
 			return nil
 		}
+	}
+	if names := slices.Sorted(maps.Keys(tables)); len(names) > 0 {
+		return fmt.Errorf("%s defines no table in a form that fmtfs reads: line %d sets or may change %q in a way that only q can work out", path, tables[names[0]].Line, names[0])
 	}
 	if err == nil {
 		err = fmt.Errorf("%s defines no table in a form that fmtfs reads, such as trade:([]time:`timespan$();sym:`symbol$())", path)
