@@ -149,6 +149,7 @@ func TestCallsFollowTheQuestionAndNotTheHistory(t *testing.T) {
 					wantCalls(t, h, indexDir(), "one day's "+view, reading("t0/_by/date/"+h.date(7)+"/"+view), 400)
 				}
 				wantCalls(t, h, indexDir(), "the last row", reading("t0/_rows/-1../_table.csv"), lastRow)
+				wantCalls(t, h, indexDir(), "its schema.json", reading("t0/_rows/-1../schema.json"), lastRow)
 				for name, ask := range map[string]question{"head": head, "ls -l": longListing, "schema.json": reading("t0/schema.json"), "the footer": footer} {
 					wantCalls(t, h, indexDir(), name, ask, wholeTable)
 				}

@@ -293,3 +293,40 @@ func TestTonightsSegmentsLeaveOldListsAloneAndAreAllAwaited(t *testing.T) {
 		wantFailure(t, open(t, src, vfs.Options{}), "t/_by/date/"+day+"/x.csv", decode.ErrMissing, "not there yet")
 	}
 }
+
+func TestANewVersionHasEveryChangeThatCameBeforeItsLast(t *testing.T) {
+	h := newHistory(t, 1500, 0, 0, q.Options{})
+	for day := range h.days {
+		splay(h.dir(day)+"/t", long("n", 0))
+	}
+	withClockStopped(t, func(t *testing.T) {
+		fsys := open(t, h.src, vfs.Options{})
+		wantFile(t, fsys, "t/_rows/1/n.csv", "n\n0\n")
+		splay(h.dir(0)+"/t", long("n", 1, 1))
+		splay(h.dir(h.days-1)+"/t", long("n", 1, 1))
+		<-time.After(600 * time.Millisecond) // when only the newest partitions are due to be checked
+		if got := must(fsys.Table(t.Context(), "t")).Rows; got != int64(h.days)+2 {
+			t.Errorf("got %d rows, want %d", got, h.days+2)
+		}
+	})
+}
+
+func TestARenamedSymbolIsSeenThoughTheStoreHasLostTheLatestDomain(t *testing.T) {
+	h := newHistory(t, 3, 1, 3, q.Options{})
+	h.reindex(t, vfs.Options{})
+	h.growDomain()
+	check(q.WriteColumn(h.dir(1)+"/t0/sym", q.Options{}, q.Enum("sym", 3, 3, 3)))
+	lengths := map[string]int64{}
+	for _, log := range must(filepath.Glob(h.index + "/*/*")) {
+		lengths[log] = must(os.Stat(log)).Size()
+	}
+	h.reindex(t, vfs.Options{})
+	check((&q.Domain{Name: "sym", Symbols: []string{"A", "B", "C", "RENAMED"}}).Write(h.src))
+	for log, length := range lengths {
+		index := t.TempDir()
+		check(errors.Join(os.CopyFS(index, os.DirFS(h.index)), os.Truncate(strings.Replace(log, h.index, index, 1), length+1)))
+		if got := must(open(t, h.src, vfs.Options{IndexDir: index}).Stat("2015.01.02/t0/sym.csv")).Size(); got != int64(len("sym\n")+3*len("RENAMED\n")) {
+			t.Errorf("with %s cut: got a size of %d, from before the symbol was renamed", filepath.Base(log), got)
+		}
+	}
+}

@@ -13,7 +13,7 @@ import (
 func (f *Files) Seal() {
 	f.version.mu.Lock()
 	defer f.version.mu.Unlock()
-	f.version.sealed = true
+	f.version.sealed, f.version.survey = true, nil
 }
 
 // Anticipate fixes the version of the files that reading an earlier version led to, without yet using

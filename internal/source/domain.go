@@ -81,7 +81,11 @@ func (h *Host) traceLineage(file disk.Info, load func() (*decode.Symbols, error)
 	}
 	l.Stamp, l.Changed, l.Count, l.Sum = file.AppendIdentity(nil), changed, count, sumOfFirst(symbols, count)
 	l.Room = RoomFor(symbols)
-	SaveFacts(h, lineageKey(file), l, AllRuns)
+	if !SaveFacts(h, lineageKey(file), l, Durable) && h.Store != nil {
+		// The store still has a shorter version, from which another line could grow under the same name.
+		l.Origin = rand.Text()
+		SaveFacts(h, lineageKey(file), l, ThisRun)
+	}
 	return &l
 }
 
@@ -118,7 +122,7 @@ func (f *Files) Overran(domainFile *File, user string) {
 	default:
 		l.Waiting = append(l.Waiting, user)
 	}
-	SaveFacts(f.Host, lineageKey(s.info), l, AllRuns)
+	SaveFacts(f.Host, lineageKey(s.info), l, Durable)
 }
 
 // identityFor is for what is made from the files that uses accepts.

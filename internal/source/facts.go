@@ -15,8 +15,8 @@ const heldFactBytes = 16 << 20
 // FactStore keeps records between runs. It may lose any, but never returns a damaged one.
 type FactStore interface {
 	Load(key string) []byte
-	// Save reports whether it could.
-	Save(key string, record []byte) bool
+	// Save reports whether it could. If the record is durable, no crash brings back the one that it replaces.
+	Save(key string, record []byte, durable bool) bool
 }
 
 // Lifetime says how long facts are to be kept.
@@ -27,6 +27,8 @@ const (
 	ThisRun Lifetime = iota
 	// AllRuns keeps them in the store or, failing that, in memory.
 	AllRuns
+	// Durable is AllRuns for facts that others rest on, so that earlier ones must never come back.
+	Durable
 )
 
 // LoadFacts returns what SaveFacts was last given for a key, if that is still known.
@@ -40,16 +42,18 @@ func LoadFacts[T any](h *Host, key string) (facts T, found bool) {
 }
 
 // SaveFacts keeps the exported fields of a structure, by position. So its key must change whenever its type does.
-// They must hold no values of the data.
-func SaveFacts[T any](h *Host, key string, facts T, lifetime Lifetime) {
+// They must hold no values of the data. It reports whether the store took them.
+func SaveFacts[T any](h *Host, key string, facts T, lifetime Lifetime) (stored bool) {
 	record, held := encodeFacts(facts), cache.Key{Owner: key}
-	if lifetime == AllRuns && h.Store != nil && h.Store.Save(key, record) {
+	stored = lifetime != ThisRun && h.Store != nil && h.Store.Save(key, record, lifetime == Durable)
+	if stored {
 		if earlier, _ := cache.Peek[[]byte](context.Background(), h.heldFacts(), held); earlier == nil {
-			return
+			return true
 		}
 		record = nil
 	}
 	cache.Put(context.Background(), h.heldFacts(), held, record, int64(len(key)+len(record)))
+	return stored
 }
 
 func encodeFacts[T any](facts T) []byte {

@@ -21,7 +21,7 @@ import (
 
 // trustPerPartition, times their number, is how long a check of a table's older partitions
 // holds. So however long its history, a table causes the same few calls each second.
-const trustPerPartition = 1500 * time.Microsecond
+const trustPerPartition = 750 * time.Microsecond
 
 // Partition is one version of some files of a partition, and of the facts that were read from them.
 // Checking it takes a stat of each, and opens nothing. All tables that are open share it.
@@ -78,8 +78,13 @@ func OpenPartition[F any](table *Files, spec PartitionSpec[F]) (_ *Partition, fa
 	digest := DigestOf([]byte("partition 1 " + spec.Key))
 	key := string(digest[:])
 	suits := func(facts F) bool { return spec.Suit == nil || spec.Suit(facts) }
-	p := table.partitions.get(key)
-	if p != nil && p.base == spec.Base && suits(p.facts.(F)) && table.provides(p) && table.holds(p, spec.Among, spec.Newest) {
+	// A new version trusts no earlier check, or it could have a later change without an earlier one. A follower shows only the later.
+	w := watched{table.partitions.get(key), 0, spec.Newest}
+	if table.Following {
+		w.among = spec.Among
+	}
+	p := w.Partition
+	if p != nil && p.base == spec.Base && suits(p.facts.(F)) && table.provides(p) && w.holds(table.version.surveying()) {
 		return p, p.facts.(F), nil
 	}
 	l := table.beginLearning(spec.Dir, spec.Base, spec.Newest)
@@ -122,7 +127,7 @@ type learning struct {
 }
 
 func (f *Files) beginLearning(dir string, base *Partition, newest bool) *learning {
-	l := &learning{files: f.Apart(), table: f, dir: dir, base: base, newest: newest, outside: map[string]bool{}}
+	l := &learning{files: f.newFiles(f.version.surveying()), table: f, dir: dir, base: base, newest: newest, outside: map[string]bool{}}
 	l.files.version.learning = l
 	if base != nil {
 		l.files.Use(base)
@@ -240,13 +245,13 @@ func (f *Files) provides(p *Partition) bool {
 }
 
 // holds looks at a partition's own files again, unless that was done a moment ago.
-func (f *Files) holds(p *Partition, among int, newest bool) bool {
-	if newest {
+func (w watched) holds(fresh *disk.Resolver) bool {
+	p := w.Partition
+	if w.newest {
 		p.newest.Store(true)
-	} else if checked := p.checked.Load(); checked != nil && time.Since(*checked) < time.Duration(among)*trustPerPartition {
+	} else if checked := p.checked.Load(); checked != nil && time.Since(*checked) < time.Duration(w.among)*trustPerPartition {
 		return true
 	}
-	fresh := f.version.resolver.Fork()
 	if p.base != nil {
 		p.base.teach(fresh)
 	}
@@ -266,7 +271,7 @@ func (f *Files) holds(p *Partition, among int, newest bool) bool {
 	return true
 }
 
-// teach tells a resolver where the partition's directories are.
+// teach tells a resolver where the partition's directories are, which its own check has the last word on.
 func (p *Partition) teach(r *disk.Resolver) {
 	for s := range p.eachStamp {
 		if s.info.Mode.IsDir() {
@@ -277,10 +282,21 @@ func (p *Partition) teach(r *disk.Resolver) {
 
 // partitioned is the part of a version that has partitions. It is set while the table is opened.
 type partitioned struct {
+	// survey is shared by all the partitions, whose links may lead through the same directories. It lasts until Seal.
+	survey  *disk.Resolver
 	watched []watched
 	runs    []Run
 	// identity is set along with runs.
 	identity Digest
+}
+
+func (v *version) surveying() *disk.Resolver {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	if v.survey == nil {
+		v.survey = v.resolver.Fork()
+	}
+	return v.survey
 }
 
 type watched struct {
@@ -330,25 +346,21 @@ func (f *Files) Use(p *Partition) {
 			v.paths[s.path] = &sighting{path: s.path, info: s.info, err: s.err, partition: p}
 		}
 	}
-	if v.learning != nil {
-		p.teach(v.resolver)
-	}
 }
 
 var errStale = errors.New("stale")
 
 func (f *Files) partitionsHold(ctx context.Context) bool {
-	all := f.version.watched
+	all, fresh := f.version.watched, f.version.resolver.Fork()
 	return f.Disk.Each(ctx, len(all), func(i int) error {
-		w := all[len(all)-1-i] // the newest is the likeliest to have changed
-		if !f.holds(w.Partition, w.among, w.newest) {
+		if !all[len(all)-1-i].holds(fresh) { // the newest is the likeliest to have changed
 			return errStale
 		}
 		return nil
 	}) == nil
 }
 
-// distrust has the next version check every partition.
+// distrust has even a follower check every partition.
 func (v *version) distrust() {
 	for _, w := range v.watched {
 		w.checked.Store(nil)

@@ -33,7 +33,7 @@ type Query struct {
 	StepsPath string
 	// Shown is nil until a step has chosen columns.
 	Shown []Column
-	// AllPartitions keeps those before the last rows in the base, for a caller who describes or counts them too.
+	// AllPartitions keeps those before the last rows in the base, for a follower, who counts them too.
 	AllPartitions bool
 	// warnings are about the matches, once those are fitted to a table.
 	warnings []string
@@ -60,7 +60,7 @@ func (t *Table) Query() *Query {
 
 // Then returns the query with one more step, which path spells.
 func (q *Query) Then(path string, next Step) *Query {
-	longer := &Query{TableRef: q.TableRef, Steps: append(slices.Clip(q.Steps), next), StepsPath: q.StepsPath + "/" + path, Shown: q.Shown, AllPartitions: q.AllPartitions}
+	longer := &Query{TableRef: q.TableRef, Steps: append(slices.Clip(q.Steps), next), StepsPath: q.StepsPath + "/" + path, Shown: q.Shown}
 	if next.Match == nil && !next.IsRows() {
 		longer.Shown = next.Columns
 	}
@@ -91,16 +91,6 @@ func (q *Query) lastRows() int64 {
 		return 0
 	}
 	return max(-q.Steps[i].Rows.From, 0)
-}
-
-// WithAllPartitions returns the query itself unless its base leaves out the partitions before the last rows.
-func (q *Query) WithAllPartitions() *Query {
-	if q.lastRows() == 0 {
-		return q
-	}
-	all := *q
-	all.AllPartitions = true
-	return &all
 }
 
 // Base is the table without the partitions that the steps rule out. Rows are numbered after that can be done.
@@ -166,7 +156,7 @@ func (q *Query) Result(ctx context.Context) (Opened, error) {
 		return nil, err
 	}
 	// A slice has no files of its own, and lasts as long as its base's version.
-	return q.Catalog.sources.get(ctx, fmt.Sprintf("slice %q %q %t", base.Title, q.StepsPath, q.lastRows() > 0), loader[Opened]{
+	return q.Catalog.sources.get(ctx, fmt.Sprintf("slice %q %q", base.Title, q.StepsPath), loader[Opened]{
 		newFiles: q.Catalog.Host.NewFiles, parent: base.Version,
 		load: func(*source.Files) (Opened, int64) {
 			t := fitted.Apply(base)

@@ -129,7 +129,7 @@ func (f *follower) begin(ctx context.Context, name string) (more bool, err error
 	if !entry.IsView() || q == nil || f.extension != ".csv" && f.extension != ".jsonl" {
 		return false, errors.New("only the .csv and .jsonl views of a table or slice can be followed")
 	}
-	base, err := catalog.AsTable(q.WithAllPartitions().Base(ctx))
+	base, err := catalog.AsTable((&catalog.Query{TableRef: q.TableRef, Steps: q.Steps, AllPartitions: true}).Base(ctx))
 	if err != nil {
 		return false, err
 	}

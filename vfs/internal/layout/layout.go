@@ -75,7 +75,7 @@ func (e *Entry) Table(ctx context.Context) (*decode.Table, error) {
 	dir, err := e.dir(ctx, false)
 	switch dir := dir.(type) {
 	case QueryDir:
-		t, err := catalog.AsTable(dir.Query().WithAllPartitions().Result(ctx))
+		t, err := catalog.AsTable(dir.Query().Result(ctx))
 		if err != nil {
 			return nil, err
 		}

@@ -20,7 +20,7 @@ import (
 )
 
 // A log is only ever appended to, under an exclusive flock, or replaced whole by a compacted one.
-// Of the records with one key, the last counts.
+// Of the records with one key, the last counts. So none does in a damaged log, where the last may be lost.
 //
 //	magic | epoch (26) | record...
 //	record   u32 CRC-32C of the rest | u32 length of all of it | key (16) | value
@@ -60,7 +60,7 @@ type log struct {
 func (l *log) load(k key) []byte {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.refresh() != nil {
+	if l.refresh() != nil || l.size > l.end {
 		return nil
 	}
 	record := l.read(l.index[k.short()])
@@ -83,7 +83,7 @@ func isSound(record []byte) bool {
 	return len(record) >= frameBytes && crc32.Checksum(record[4:], castagnoli) == binary.LittleEndian.Uint32(record)
 }
 
-func (l *log) save(k key, value []byte) error {
+func (l *log) save(k key, value []byte, durable bool) error {
 	if int64(len(value)) > l.limit/4 {
 		return errors.New("they are too large to store")
 	}
@@ -91,7 +91,11 @@ func (l *log) save(k key, value []byte) error {
 	binary.LittleEndian.PutUint32(record[4:], uint32(len(record)))
 	binary.LittleEndian.PutUint32(record, crc32.Checksum(record[4:], castagnoli))
 	return l.update(func() error {
-		if _, err := l.file.WriteAt(record, l.end); err != nil {
+		_, err := l.file.WriteAt(record, l.end)
+		if err == nil && durable {
+			err = l.file.Sync()
+		}
+		if err != nil {
 			_ = l.file.Truncate(l.end) // or else the next writer compacts it
 			return err
 		}
@@ -141,10 +145,14 @@ func (l *log) update(change func() error) error {
 		if err == nil {
 			err = change()
 		}
-		if l.file != nil {
-			_ = unix.Flock(int(l.file.Fd()), unix.LOCK_UN) // closing the file would too
-		}
+		l.unlock()
 		return err
+	}
+}
+
+func (l *log) unlock() {
+	if l.file != nil {
+		_ = unix.Flock(int(l.file.Fd()), unix.LOCK_UN) // closing the file would too
 	}
 }
 
@@ -163,7 +171,14 @@ func (l *log) refresh() error {
 				return err
 			}
 		}
-		if err := l.catchUp(); err != nil || l.file != nil {
+		err := l.catchUp()
+		if err == nil && l.size > l.end {
+			// The tail is damage only if it is still unsound when no one is writing.
+			_ = unix.Flock(int(l.file.Fd()), unix.LOCK_SH) // without the lock, it just counts as damage
+			err = l.catchUp()
+			l.unlock()
+		}
+		if err != nil || l.file != nil {
 			return err
 		}
 	}
@@ -263,6 +278,9 @@ func (l *log) compact() error {
 		kept -= int64(places[0].length)
 	}
 	epoch := l.epoch
+	if l.size > l.end {
+		places = nil
+	}
 	if full || l.size > l.end {
 		epoch = rand.Text()
 	}

@@ -66,11 +66,11 @@ func (s *Store) Load(name string) []byte {
 	return l.load(key)
 }
 
-// Save replaces a record, and reports whether it could. The checksum, not a sync, covers a crash.
-func (s *Store) Save(name string, record []byte) bool {
+// Save replaces a record, and reports whether it could. Unless it is durable, only its checksum covers a crash.
+func (s *Store) Save(name string, record []byte, durable bool) bool {
 	s.clearing.Do(s.clearEarlierReleases)
 	l, key := s.logOf(name)
-	err := l.save(key, record)
+	err := l.save(key, record, durable)
 	if err != nil {
 		s.warn(fmt.Sprintf("%v; views will be measured again on the next mount", s.fail(err)))
 	}

@@ -43,7 +43,7 @@ func TestARecordIsPrivateAndReachesOtherProcesses(t *testing.T) {
 	dir := t.TempDir()
 	writer, reader := open(t, dir, DefaultLimit), open(t, dir, DefaultLimit)
 	for _, value := range []string{"first", "second"} {
-		writer.Save("a", []byte(value))
+		writer.Save("a", []byte(value), false)
 		if got := reader.Load("a"); string(got) != value || reader.Load("b") != nil {
 			t.Errorf("got %q, want %q, and only under its own name", got, value)
 		}
@@ -59,12 +59,17 @@ func TestARecordIsPrivateAndReachesOtherProcesses(t *testing.T) {
 func TestAnyDamageLosesARecordAndBeginsAnEpoch(t *testing.T) {
 	dir := t.TempDir()
 	s := open(t, dir, DefaultLimit)
-	s.Save("a", []byte("value"))
-	began, err := s.Epoch()
+	s.Save("a", []byte("earlier"), false)
 	l, _ := s.logOf("a")
+	earlierEnd := int(l.end)
+	s.Save("a", []byte("value"), true)
+	began, err := s.Epoch()
 	sound, readErr := os.ReadFile(l.path)
 	must(t, err, readErr)
 	for i := range sound {
+		if i == earlierEnd { // which only a crash could cut it to, and a durable record outlasts that
+			continue
+		}
 		flipped := bytes.Clone(sound)
 		flipped[i] ^= 1
 		inEpoch := i >= len(magic) && i < headerBytes
@@ -77,7 +82,7 @@ func TestAnyDamageLosesARecordAndBeginsAnEpoch(t *testing.T) {
 			if s.KeptAllSince(began) == nil && len(damaged) != headerBytes {
 				t.Errorf("damage at byte %d went unnoticed", i)
 			}
-			if !s.Save("a", []byte("again")) || string(open(t, dir, DefaultLimit).Load("a")) != "again" {
+			if !s.Save("a", []byte("again"), false) || string(open(t, dir, DefaultLimit).Load("a")) != "again" {
 				t.Errorf("damage at byte %d: the record could not be stored again", i)
 			}
 			_, err = s.Epoch()
@@ -90,8 +95,8 @@ func TestReplacedRecordsAreClearedAwayWithNothingLost(t *testing.T) {
 	s := open(t, t.TempDir(), DefaultLimit)
 	began, err := s.Epoch()
 	for i := range 100 {
-		s.Save(fmt.Sprint(i), []byte{byte(i)})
-		s.Save("busy", make([]byte, 32<<10))
+		s.Save(fmt.Sprint(i), []byte{byte(i)}, false)
+		s.Save("busy", make([]byte, 32<<10), false)
 	}
 	must(t, err, s.KeptAllSince(began))
 	if total := totalBytes(t, s); total > 2*compactFrom {
@@ -110,7 +115,7 @@ func TestAFullStoreDropsTheOldestAndSaysSo(t *testing.T) {
 	began, err := s.Epoch()
 	must(t, err)
 	for i := range 1000 {
-		s.Save(fmt.Sprint(i), make([]byte, 200))
+		s.Save(fmt.Sprint(i), make([]byte, 200), false)
 	}
 	if err := s.KeptAllSince(began); !errors.Is(err, errFull) || totalBytes(t, s) > limit || s.Load("0") != nil || s.Load("999") == nil {
 		t.Errorf("got %v and %d bytes, want it full with the newest %d bytes at most", err, totalBytes(t, s), limit)
@@ -124,7 +129,7 @@ func TestProcessesSharingADirectoryLoseNothing(t *testing.T) {
 		processes.Go(func() {
 			s := open(t, dir, DefaultLimit)
 			for i := range 100 {
-				if !s.Save(fmt.Sprint(p, " ", i), []byte{1}) || !s.Save("busy", make([]byte, 16<<10)) || s.Load("busy") == nil {
+				if !s.Save(fmt.Sprint(p, " ", i), []byte{1}, false) || !s.Save("busy", make([]byte, 16<<10), false) || s.Load("busy") == nil {
 					t.Error("a record was unusable while another process replaced it")
 				}
 			}
@@ -143,7 +148,7 @@ func TestTheFilesOfEarlierReleasesAreClearedAway(t *testing.T) {
 	dir := t.TempDir()
 	old, stranger := filepath.Join(dir, "measurements/00.marks"), filepath.Join(dir, "notes.txt")
 	must(t, os.Mkdir(filepath.Dir(old), 0o700), os.WriteFile(old, nil, 0o600), os.WriteFile(stranger, nil, 0o600))
-	open(t, dir, DefaultLimit).Save("a", nil)
+	open(t, dir, DefaultLimit).Save("a", nil, false)
 	for path, want := range map[string]bool{filepath.Dir(old): false, stranger: true} {
 		if _, err := os.Stat(path); (err == nil) != want {
 			t.Errorf("%s: got %v, want it there: %t", path, err, want)
@@ -157,7 +162,7 @@ func FuzzLog(f *testing.F) {
 		s := open(t, t.TempDir(), DefaultLimit)
 		l, _ := s.logOf("a")
 		must(t, os.Mkdir(s.dir, 0o700), os.WriteFile(l.path, content, 0o600))
-		if !s.Save("a", []byte("value")) || string(s.Load("a")) != "value" {
+		if !s.Save("a", []byte("value"), false) || string(s.Load("a")) != "value" {
 			t.Error("a damaged log cannot be written to")
 		}
 	})

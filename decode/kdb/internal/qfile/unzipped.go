@@ -68,12 +68,14 @@ func (c Unzipped) Prefix(ctx context.Context, n int64) ([]byte, error) {
 // scratchBytes is small enough to stay in a core's cache between the read and the conversion.
 const scratchBytes = 128 << 10
 
+const shortFileBytes = 1 << 20
+
 var scratches = sync.Pool{New: func() any { return new([scratchBytes]byte) }}
 
 // Each visits count packed values from offset on, in runs of whole values.
-// A plain file bypasses the cache, since the kernel has one of its own.
+// A long plain file bypasses the cache, since the kernel has one of its own. A short one then takes fewer calls.
 func (c Unzipped) Each(ctx context.Context, offset, count, width int64, visit func(packed []byte)) error {
-	if c.Zip != nil {
+	if c.Zip != nil || c.Size <= shortFileBytes {
 		cursor := c.Cursor(ctx, offset)
 		EachRun(cursor, count, width, visit)
 		return cursor.Err()

@@ -59,7 +59,7 @@ func (d *tableDir) Child(ctx context.Context, name string) (*layout.Entry, error
 	case byDir, onlyDir, rowsDir:
 		return stepEntry(d.Query(), name), nil
 	case schemaFile:
-		return d.schemaEntry(ctx)
+		return layout.NewFile(d.table.Snapshot, name, d.whole.Needs, d.schemaTime, tableSchema{d}), nil
 	case sparkName:
 		entry := d.viewEntry(name, d.whole)
 		entry.AlwaysExact = true
@@ -98,14 +98,6 @@ func (d *tableDir) viewEntry(name string, of *views) *layout.Entry {
 		return nil
 	}
 	return layout.NewFile(d.table.Snapshot, name, of.Needs, modTime, d.content(found))
-}
-
-// schemaEntry describes all the partitions, even for a slice whose rows lie in the last few.
-func (d *tableDir) schemaEntry(ctx context.Context) (*layout.Entry, error) {
-	if q := d.table.Slice; q != nil && q.WithAllPartitions() != q {
-		return queryDir{q.WithAllPartitions()}.Child(ctx, schemaFile)
-	}
-	return layout.NewFile(d.table.Snapshot, schemaFile, d.whole.Needs, d.schemaTime, tableSchema{d}), nil
 }
 
 func (d *tableDir) content(v view.File) layout.ViewFile {
