@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 )
 
 // SizeTrusters are programs that take the size from stat to be true, and need a whole file anyway.
@@ -27,23 +28,23 @@ func (t Thread) Name() string {
 // Among reports whether the thread's process has one of the names, in which * stands
 // for any text. A name that ends in .so is that of a library which it has loaded.
 func (t Thread) Among(names []string) bool {
-	own := t.Name()
+	own, libraries := t.Name(), sync.OnceValue(t.libraries)
 	return own != "" && slices.ContainsFunc(names, func(name string) bool {
 		if strings.HasSuffix(name, ".so") {
-			return t.hasLoaded(name)
+			return slices.ContainsFunc(libraries(), func(library string) bool { return matches(name, library) })
 		}
 		return matches(name, own) || name[:min(len(name), nameBytes)] == own
 	})
 }
 
-func (t Thread) hasLoaded(library string) bool {
+func (t Thread) libraries() (names []string) {
 	for line := range strings.Lines(t.read("maps")) {
 		// What follows .so is a version, or a note that an upgrade has deleted the file.
-		if stem, _, found := strings.Cut(path.Base(line), ".so"); found && matches(library, stem+".so") {
-			return true
+		if stem, _, found := strings.Cut(path.Base(line), ".so"); found {
+			names = append(names, stem+".so")
 		}
 	}
-	return false
+	return slices.Compact(names)
 }
 
 func matches(pattern, name string) bool {

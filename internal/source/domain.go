@@ -81,7 +81,11 @@ func (h *Host) traceLineage(file disk.Info, load func() (*decode.Symbols, error)
 	}
 	l.Stamp, l.Changed, l.Count, l.Sum = file.AppendIdentity(nil), changed, count, sumOfFirst(symbols, count)
 	l.Room = RoomFor(symbols)
-	if !SaveFacts(h, lineageKey(file), l, Durable) && h.Store != nil {
+	lifetime := AllRuns
+	if found {
+		lifetime = Durable
+	}
+	if !SaveFacts(h, lineageKey(file), l, lifetime) && h.Store != nil {
 		// The store still has a shorter version, from which another line could grow under the same name.
 		l.Origin = rand.Text()
 		SaveFacts(h, lineageKey(file), l, ThisRun)
