@@ -10,12 +10,14 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
 	"github.com/fmtfs/fmtfs/decode"
 	q "github.com/fmtfs/fmtfs/internal/fixture/kdbtest"
 	"github.com/fmtfs/fmtfs/vfs"
+	"github.com/fmtfs/fmtfs/vfs/internal/tree"
 )
 
 // backdate makes all that is at a path look as if it was written an hour ago.
@@ -329,4 +331,50 @@ func TestARenamedSymbolIsSeenThoughTheStoreHasLostTheLatestDomain(t *testing.T) 
 			t.Errorf("with %s cut: got a size of %d, from before the symbol was renamed", filepath.Base(log), got)
 		}
 	}
+}
+
+func TestAWriterWhoExtendsTheDomainFirstIsNeverAheadOfIt(t *testing.T) {
+	src := t.TempDir()
+	for _, day := range []string{"2024.01.01", "2024.01.02"} {
+		splay(src+"/"+day+"/t", q.Col("s", q.Enum("sym", 0)))
+	}
+	check((&q.Domain{Name: "sym", Symbols: []string{"0"}}).Write(src))
+	withClockStopped(t, func(t *testing.T) {
+		fsys := open(t, src, vfs.Options{IndexDir: t.TempDir()})
+		var writing sync.Mutex
+		var last int64
+		(*tree.Tree)(fsys).Disk().SetDelay(func() {
+			writing.Lock()
+			defer writing.Unlock()
+			last++
+			check(q.Append(src+"/sym", q.Current, q.Symbols(fmt.Sprint(last))))
+			check(q.Append(src+"/2024.01.02/t/s", q.Current, q.Enum("sym", last)))
+		})
+		for range 4 {
+			for _, name := range []string{"t/s.csv", "t/_by/date/2024-01-02/s.csv", "2024.01.02/t/s.csv"} {
+				text := string(must(fs.ReadFile(fsys, name)))
+				rows := strings.Fields(strings.Replace(text, "s\n0\n0\n", "s\n0\n", 1))[1:]
+				if last := len(rows) - 1; last < 1 || rows[last] != fmt.Sprint(last) {
+					t.Fatalf("%s: got %q, want rows that count from 0", name, text)
+				}
+			}
+			time.Sleep(2 * time.Second)
+		}
+	})
+}
+
+func TestADomainThatArrivesAfterATableWasOpenedEndsThatVersion(t *testing.T) {
+	src := t.TempDir()
+	check((&q.Domain{Name: "sym", Symbols: []string{"A"}}).Write(src))
+	backdate(src)
+	splay(src+"/2024.01.02/t", q.Col("s", q.Enum("sym", 0, 1)))
+	withClockStopped(t, func(t *testing.T) {
+		fsys := open(t, src, vfs.Options{})
+		column := must(fsys.Table(t.Context(), "t")).Columns[1].Data
+		check(q.Append(src+"/sym", q.Current, q.Symbols("B")))
+		if err := column.Read(t.Context(), 0, 2, new(decode.Vector)); !errors.Is(err, decode.ErrChanged) {
+			t.Errorf("got %v, want to be told of the change", err)
+		}
+		wantFile(t, fsys, "t/s.csv", "s\nA\nB\n")
+	})
 }

@@ -84,7 +84,8 @@ func OpenPartition[F any](table *Files, spec PartitionSpec[F]) (_ *Partition, fa
 		w.among = spec.Among
 	}
 	p := w.Partition
-	if p != nil && p.base == spec.Base && suits(p.facts.(F)) && table.provides(p) && w.holds(table.version.surveying()) {
+	// Its own files are always looked at before those outside: a writer extends the domain first, which is then never the older.
+	if p != nil && p.base == spec.Base && suits(p.facts.(F)) && w.holds(table.version.surveying()) && table.provides(p) {
 		return p, p.facts.(F), nil
 	}
 	l := table.beginLearning(spec.Dir, spec.Base, spec.Newest)

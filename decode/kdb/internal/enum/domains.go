@@ -2,6 +2,7 @@ package enum
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"slices"
 	"sync"
@@ -105,8 +106,14 @@ func (s *Domains) Overran(d *Domain, values *Values) error {
 
 // Await is for any index past the end of a domain. It fails if the domain may have yet to arrive.
 func (s *Domains) Await(d *Domain, values *Values) error {
-	s.Files.Overran(d.File, s.User)
 	user, _ := s.Files.Stat(s.User) // which is open
+	if time.Since(user.ChangeTime()) < WriteDown {
+		// The domain may have been looked at first, for another partition, and have grown in time for this one.
+		if now, err := s.Files.Apart().Stat(d.File.Path); err == nil && !now.SameVersion(d.File.Info) {
+			return fault.New(errOvertaken, d.File.Path, "", "has changed since it was opened, and may now hold the values that %s needs", s.User)
+		}
+	}
+	s.Files.Overran(d.File, s.User)
 	until := awaitsDomainUntil(user, d.File.Info)
 	if !time.Now().Before(until) {
 		return nil
@@ -115,6 +122,9 @@ func (s *Domains) Await(d *Domain, values *Values) error {
 	return fault.WithCure(fault.New(fault.ErrUnfinished, s.User, "", "some indexes are past the end of the domain %s (%d values), "+
 		"which is older than this file and seems not to have arrived yet", d.File.Path, values.Count), "read it again once that file has been written or copied")
 }
+
+// errOvertaken has a reader start again, and a follower go on from where it was.
+var errOvertaken = errors.Join(decode.ErrChanged, fault.ErrUnfinished)
 
 const (
 	// WriteDown is how long a writer may pause, as q does to sort or enumerate the next column, and rsync to send other tables.
