@@ -169,24 +169,13 @@ func encodeSpans(marks []Mark) []byte {
 
 // decodeSpans returns nil unless they are sound.
 func decodeSpans(b []byte, first int64) (spans []Span, end int64) {
-	sound := true
-	number := func(least, most int64) int64 {
-		value, n := binary.Uvarint(b)
-		sound = sound && n > 0 && value >= uint64(least) && value <= uint64(most)
-		if !sound {
-			return 0
-		}
-		b = b[n:]
-		return int64(value)
+	in := Varints{Rest: b}
+	spans = make([]Span, in.Number(0, int64(len(b))/3))
+	for i := 0; i < len(spans) && !in.Damaged; i++ {
+		spans[i] = Span{First: first, Units: in.Number(1, math.MaxInt32), Bytes: in.Number(1, math.MaxUint32), Note: in.Text()}
+		first += spans[i].Units
 	}
-	spans = make([]Span, number(0, int64(len(b))/3))
-	for i := 0; i < len(spans) && sound; i++ {
-		spans[i] = Span{First: first, Units: number(1, math.MaxInt32), Bytes: number(1, math.MaxUint32)}
-		length := number(0, max(int64(len(b))-1, 0))
-		spans[i].Note = string(b[:min(length, int64(len(b)))])
-		first, b = first+spans[i].Units, b[len(spans[i].Note):]
-	}
-	if !sound || len(b) > 0 {
+	if in.Damaged || len(in.Rest) > 0 {
 		return nil, 0
 	}
 	return spans, first

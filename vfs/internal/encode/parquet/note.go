@@ -9,6 +9,7 @@ import (
 	"sort"
 
 	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
 // note is the measurements of one run, as they are stored. It has no values in it. Numbers are unsigned varints:
@@ -84,35 +85,23 @@ func (m *measurements) note(r run) (text []byte) {
 }
 
 // parseNote returns nil unless the text is a sound note.
-func parseNote(rest []byte) *note {
-	sound := true
-	number := func(least, most int64) int64 {
-		value, n := binary.Uvarint(rest)
-		sound = sound && n > 0 && value >= uint64(least) && value <= uint64(most)
-		if !sound {
-			return 0
-		}
-		rest = rest[n:]
-		return int64(value)
-	}
-	count := func() int64 { return number(0, max(int64(len(rest))-1, 0)) }
-	parsed := &note{rows: number(0, math.MaxInt64/2), columns: map[string]notedColumn{}}
-	for sound && len(rest) > 0 {
-		length := count()
-		key := string(rest[:min(length, int64(len(rest)))])
-		rest = rest[len(key):]
-		c := notedColumn{choice: number(0, math.MaxInt32), ruledOut: uint64(number(0, math.MaxInt64))}
-		for c.pages = make([][]page, 0, count()); sound && len(c.pages) < cap(c.pages); {
-			pages := make([]page, count())
+func parseNote(text []byte) *note {
+	in := view.Varints{Rest: text}
+	parsed := &note{rows: in.Number(0, math.MaxInt64/2), columns: map[string]notedColumn{}}
+	for !in.Damaged && len(in.Rest) > 0 {
+		key := in.Text()
+		c := notedColumn{choice: in.Number(0, math.MaxInt32), ruledOut: uint64(in.Number(0, math.MaxInt64))}
+		for c.pages = make([][]page, 0, in.Count()); !in.Damaged && len(c.pages) < cap(c.pages); {
+			pages := make([]page, in.Count())
 			for i := range pages {
-				rows := number(1, pageRows)
-				pages[i] = page{rows: rows, entries: number(rows, math.MaxInt32), bytes: number(0, maxValueBytes)}
+				rows := in.Number(1, pageRows)
+				pages[i] = page{rows: rows, entries: in.Number(rows, math.MaxInt32), bytes: in.Number(0, maxValueBytes)}
 			}
 			c.pages = append(c.pages, pages)
 		}
 		parsed.columns[key] = c
 	}
-	if !sound {
+	if in.Damaged {
 		return nil
 	}
 	return parsed
