@@ -21,6 +21,8 @@ const (
 
 // Options match the flags of the same names. The zero value is ready to use.
 type Options struct {
+	// Layout says which tree is shown: "columns", "parquet" or "sheets". If it is empty, the first is.
+	Layout string
 	// CacheBytes is the memory budget, 1 MiB or more.
 	CacheBytes int64
 	// IndexDir is where measurements are stored. If it is empty, none are.
@@ -61,7 +63,7 @@ func (o Options) Validate() error {
 
 func (o Options) config() (config tree.Config, err error) {
 	config = tree.Config{
-		CacheBytes: cmp.Or(o.CacheBytes, DefaultCacheBytes), InFlight: cmp.Or(o.InFlight, disk.DefaultInFlight), SkipCostly: o.SkipWorkbooks, Log: o.Log,
+		Layout: o.Layout, CacheBytes: cmp.Or(o.CacheBytes, DefaultCacheBytes), InFlight: cmp.Or(o.InFlight, disk.DefaultInFlight), SkipCostly: o.SkipWorkbooks, Log: o.Log,
 		Spelling: render.Options{
 			Delimiter: o.Delimiter, DecimalComma: o.DecimalComma, Spreadsheet: o.Spreadsheet,
 			KeepFormulas: o.KeepFormulas, Encoding: o.Encoding,

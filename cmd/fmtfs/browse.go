@@ -33,7 +33,7 @@ func newCatCommand() *cobra.Command {
 		Args: operands(1, math.MaxInt),
 	}
 	follow := command.Flags().BoolP("follow", "f", false, "go on printing rows as they are appended to one .csv or .jsonl view")
-	tree := addTreeFlags(command)
+	tree := addTreeFlags(command).withLayout(command)
 	command.ValidArgsFunction = completePath(tree)
 	command.RunE = action(func(_ *cobra.Command, paths []string) error {
 		if *follow && len(paths) > 1 {
@@ -71,7 +71,7 @@ func newListCommand() *cobra.Command {
 	}
 	command.Flags().BoolVarP(&l.long, "long", "l", false, "show sizes; <= marks an upper bound")
 	command.Flags().BoolVarP(&l.recursive, "recursive", "R", false, "list subdirectories too")
-	tree := addTreeFlags(command)
+	tree := addTreeFlags(command).withLayout(command)
 	command.ValidArgsFunction = completePath(tree)
 	command.RunE = action(func(command *cobra.Command, paths []string) error {
 		if len(paths) == 0 {

@@ -60,6 +60,13 @@ func addTreeFlags(command *cobra.Command) *treeFlags {
 	return t
 }
 
+// withLayout adds the flag of the commands that show the tree.
+func (t *treeFlags) withLayout(command *cobra.Command) *treeFlags {
+	command.Flags().StringVar(&t.options.Layout, "layout", "columns", "show a tree for the shell, for query engines or for a file dialog: `columns|parquet|sheets`")
+	_ = command.RegisterFlagCompletionFunc("layout", cobra.FixedCompletions([]string{"columns", "parquet", "sheets"}, cobra.ShellCompDirectiveNoFileComp)) // the flag exists
+	return t
+}
+
 // parse checks the flags and returns their options, without the passphrase or a log.
 func (t *treeFlags) parse() (vfs.Options, error) {
 	options := t.options

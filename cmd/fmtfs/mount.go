@@ -39,7 +39,7 @@ The command returns once the mount is live. SIGINT and SIGTERM unmount it.`,
 	flags.BoolVar(&options.AllowOther, "allow-other", false, "let other users in, to the views whose sources they can read")
 	flags.BoolVar(&options.FollowOutside, "follow-outside", false, "with --allow-other, still follow links, segments and domains out of SRC")
 	flags.BoolVar(&options.NoExec, "noexec", false, "forbid running programs that pass through")
-	tree := addTreeFlags(command)
+	tree := addTreeFlags(command).withLayout(command)
 	command.RunE = action(func(_ *cobra.Command, args []string) (err error) {
 		if options.Tree, err = tree.parse(); err != nil {
 			return err

@@ -30,7 +30,7 @@ sizes depend on them.`,
 		Example: "  fmtfs index /data/hdb",
 		Args:    operands(1, 1),
 	}
-	tree := addTreeFlags(command)
+	tree := addTreeFlags(command).withLayout(command)
 	command.Flags().BoolVar(&tree.options.SkipWorkbooks, "skip-workbooks", false, "leave each _table.xlsx unmeasured, which saves most of the time")
 	command.RunE = action(func(command *cobra.Command, args []string) error {
 		report, err := runPass(command.Context(), tree, args[0], (*vfs.FS).Index)

@@ -46,6 +46,8 @@ type Files struct {
 	column  int
 	// others are further columns that the tree asks about together.
 	others []int
+	// run is set by Of.
+	run *Run
 }
 
 const (

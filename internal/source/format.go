@@ -52,6 +52,9 @@ type Source struct {
 	Survey func(ctx context.Context, files *Files) (*Source, error)
 	// Entries holds the names in each partition's directory, once the database has been surveyed.
 	Entries map[string][]string
+	// Covers, if set, reports whether an entry of an extended directory is only a part of its Members, as a partition
+	// or a domain is. A layout that shows each row once leaves those out.
+	Covers func(name string) bool
 }
 
 // Member is one table of a source that has several.
@@ -81,4 +84,6 @@ type Choice struct {
 	Named []int32
 	// LastRows, unless it is 0, lets the table leave out any rows before its last so many. It keeps all its columns.
 	LastRows int64
+	// Tolerant is for reading each [Run] alone. No fault in one partition then keeps the table from opening, or fails a column.
+	Tolerant bool
 }

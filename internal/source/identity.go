@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"iter"
 	"slices"
 	"strings"
 	"time"
@@ -105,7 +106,9 @@ func (f *Files) Columns(columns []int) *Files {
 
 // Identity is a digest of all that opening the source used. It does not change as a domain grows.
 func (f *Files) Identity() Digest {
-	if f.version.identity != (Digest{}) {
+	if f.run != nil {
+		return f.run.Identity
+	} else if f.version.identity != (Digest{}) {
 		return f.version.identity
 	}
 	var state []byte
@@ -212,12 +215,19 @@ func (f *Files) eachFile(visit func(path string, info disk.Info)) {
 			visit(s.path, s.info)
 		}
 	})
-	for _, w := range f.version.watched {
-		for _, s := range w.stamps {
+	visitAll := func(stamps iter.Seq[*stamp]) {
+		for s := range stamps {
 			if s.err == nil {
 				visit(s.path, s.info)
 			}
 		}
+	}
+	if f.run != nil {
+		visitAll(f.run.Partition.eachStamp)
+		return
+	}
+	for _, w := range f.version.watched {
+		visitAll(w.eachStamp)
 	}
 }
 

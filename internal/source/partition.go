@@ -15,6 +15,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/disk"
 	"github.com/fmtfs/fmtfs/internal/fault"
 )
@@ -316,6 +317,19 @@ type Run struct {
 	// Identity covers the partition's, and whatever else decides which of its files a column reads.
 	Identity  Digest
 	Partition *Partition
+	// Alone returns the table with all its columns and only these rows, reading nothing. Any damage
+	// that headers have shown in this partition is its Err, and none in another matters.
+	Alone func() *decode.Table
+}
+
+// Of returns a Files for only what one run depends on: its partition, and all that lies outside the partitions.
+func (f *Files) Of(run Run) *Files {
+	return &Files{Host: f.Host, version: f.version, column: everyColumn, run: &run}
+}
+
+// covers reports whether a partition is among those that f stands for.
+func (f *Files) covers(p *Partition) bool {
+	return f.run == nil || p == nil || p == f.run.Partition || p == f.run.Partition.base
 }
 
 // Watch makes the version depend on a partition. Its base must be watched too. among and newest are as in the [PartitionSpec].

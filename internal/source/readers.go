@@ -90,7 +90,7 @@ func isRegular(s *sighting) bool { return s.err == nil && s.info.Mode.IsRegular(
 func (f *Files) sightings(keep func(*sighting) bool) (kept []sighting) {
 	seen := map[*sighting]bool{}
 	visit := func(s *sighting, _ bool) {
-		if keep(s) && !seen[s] {
+		if f.covers(s.partition) && keep(s) && !seen[s] {
 			kept, seen[s] = append(kept, *s), true
 		}
 	}

@@ -35,6 +35,8 @@ type Query struct {
 	Shown []Column
 	// AllPartitions keeps those before the last rows in the base, for a follower, who counts them too.
 	AllPartitions bool
+	// Tolerant is as in a [source.Choice]. It is for a query with no steps.
+	Tolerant bool
 	// warnings are about the matches, once those are fitted to a table.
 	warnings []string
 }
@@ -106,10 +108,10 @@ func (q *Query) Base(ctx context.Context) (Opened, error) {
 			choosing = len(matches)
 		}
 	}
-	if matches == nil && q.lastRows() == 0 {
+	if matches == nil && q.lastRows() == 0 && (!q.Tolerant || q.Partitions == nil) {
 		return q.openAll(ctx)
 	}
-	return q.openSome(ctx, fmt.Sprintf("%q %d %d", matches, choosing, q.lastRows()), func() (source.Choice, error) { return q.choose(matches, choosing) })
+	return q.openSome(ctx, fmt.Sprintf("%q %d %d %t", matches, choosing, q.lastRows(), q.Tolerant), func() (source.Choice, error) { return q.choose(matches, choosing) })
 }
 
 // choose goes by the first so many matches. The others can still name a partition.
@@ -131,7 +133,7 @@ func (q *Query) choose(matches []*match.Match, choosing int) (source.Choice, err
 			named[place] = true
 		}
 	}
-	choice := source.Choice{LastRows: q.lastRows()}
+	choice := source.Choice{LastRows: q.lastRows(), Tolerant: q.Tolerant}
 	for place := range int32(values.Len) {
 		if passed[place] < choosing {
 			continue

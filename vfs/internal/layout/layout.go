@@ -1,8 +1,8 @@
 // Package layout is what every layout of the tree shares. Each is a package below this one.
 //
 // A [Mirror] shows SRC as it is, down to a path that a format claims. There it has the catalog open
-// the source, and asks a [Layout] for the directory. Other files pass through, and a source that
-// fails to open shows only _error.txt.
+// the source, and asks a [Layout] for the directory. Other files pass through, unless the layout shows
+// tables only. A source that fails to open has _error.txt.
 //
 // An [Entry] is one version of a name. A directory's opens nothing until a name in it is asked for.
 // Each knows its [Inputs], which under --allow-other a user must be able to read.
@@ -15,15 +15,16 @@ import (
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/vfs/internal/catalog"
-	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
 // Layout decides which entries show a source.
 type Layout interface {
 	catalog.Presenter
-	// Directory returns the directory of a table or database. If its entries are
+	// Directory returns the directory of a table, a database or a failure to open either. If its entries are
 	// added to a mirrored directory, beside is that one. Otherwise it is nil.
 	Directory(opened catalog.Opened, beside *catalog.Detection) Directory
+	// TablesOnly leaves out the files that hold no table, and whatever a source's own tables cover, so that each row shows once.
+	TablesOnly() bool
 }
 
 // Directory is what a directory's [Entry] turns out to be.
@@ -41,14 +42,22 @@ type QueryDir interface {
 	Query() *catalog.Query
 }
 
-// TableDir is the directory of an open table.
-type TableDir interface {
-	QueryDir
+// Indexer is what every layout's [catalog.Views] are.
+type Indexer interface {
+	// ToIndex returns the listed views, in sets that one pass measures.
+	ToIndex(ctx context.Context, costly bool) [][]Indexable
+}
+
+// Indexable is a file that can be measured ahead of its readers.
+type Indexable interface {
+	Index(ctx context.Context) error
+}
+
+// Checker is the [catalog.Views] of a layout that shows more than tables only.
+type Checker interface {
 	// Check reads every row, and notes what fails among the table's problems.
 	Check(ctx context.Context)
-	// ToIndex returns the listed views, in sets that one pass measures.
-	ToIndex(ctx context.Context, costly bool) [][]view.File
-	// Version changes whenever the bytes of any of them do.
+	// Version changes whenever the bytes of any listed view do.
 	Version() string
 }
 

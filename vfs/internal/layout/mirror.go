@@ -34,9 +34,6 @@ func (m Mirror) open(ctx context.Context, path string, found *catalog.Detection)
 	if err != nil {
 		return nil, err
 	}
-	if failed, ok := opened.(*catalog.Problems); ok {
-		return ErrorDir{failed}, nil
-	}
 	if found.Claim != source.Extend {
 		return m.Layout.Directory(opened, nil), nil
 	}
@@ -94,6 +91,32 @@ func (m *mirrorDir) Inputs() Inputs {
 }
 
 func (m *mirrorDir) Child(ctx context.Context, name string) (*Entry, error) {
+	hidden, err := m.covered(ctx)
+	if err != nil {
+		return nil, err
+	} else if hidden(name) {
+		return nil, fs.ErrNotExist
+	}
+	entry, err := m.mirrored(ctx, name)
+	if err == nil && m.Layout.TablesOnly() && !entry.Mode.IsDir() {
+		return nil, fs.ErrNotExist
+	}
+	return entry, err
+}
+
+// covered returns what tells the names that are left out, because the directory's own tables show their rows.
+func (m *mirrorDir) covered(ctx context.Context) (func(name string) bool, error) {
+	if !m.Layout.TablesOnly() || m.found.Claim != source.Extend {
+		return func(string) bool { return false }, nil
+	}
+	opened, err := m.Catalog.Open(ctx, m.path, m.found)
+	db, isDatabase := opened.(*catalog.Database)
+	return func(name string) bool {
+		return isDatabase && db.Source.Covers != nil && m.found.Lists(name) && db.Source.Covers(name)
+	}, err
+}
+
+func (m *mirrorDir) mirrored(ctx context.Context, name string) (*Entry, error) {
 	path := filepath.Join(m.path, name)
 	info, err := m.Catalog.Host.Disk.ResolveIn(m.info, name)
 	switch {
@@ -136,8 +159,15 @@ func (m *mirrorDir) encloses(info disk.Info) bool {
 
 func (m *mirrorDir) List(ctx context.Context) ([]Listed, error) {
 	storage, listed := m.Catalog.Host.Disk, make([]Listed, len(m.found.Entries))
-	err := storage.Each(ctx, len(listed), func(i int) error {
+	hidden, err := m.covered(ctx)
+	if err != nil {
+		return nil, err
+	}
+	err = storage.Each(ctx, len(listed), func(i int) error {
 		name := m.found.Entries[i].Name
+		if hidden(name) {
+			return nil
+		}
 		if m.found.Entries[i].Type.IsDir() && !storage.IsOwnMount(filepath.Join(m.info.Real, name)) {
 			listed[i] = Listed{Name: name, Type: fs.ModeDir}
 		} else if entry, err := m.Child(ctx, name); err == nil {

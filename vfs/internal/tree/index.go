@@ -28,8 +28,8 @@ func (t *Tree) Index(ctx context.Context, progress func(done, total int)) (Repor
 	if err != nil {
 		return Report{}, err
 	}
-	w := &walk{tree: t, progress: progress, visitor: func(table *catalog.Table, dir layout.TableDir) error {
-		all := dir.ToIndex(ctx, !t.config.SkipCostly)
+	w := &walk{tree: t, progress: progress, visitor: func(table *catalog.Table) error {
+		all := table.Views.(layout.Indexer).ToIndex(ctx, !t.config.SkipCostly)
 		// Side by side, so that the columns of a row-oriented source share decoded batches.
 		return task.Each(ctx, task.Helpers(16), len(all), func(i int) error {
 			for _, v := range all[i] {
@@ -38,7 +38,9 @@ func (t *Tree) Index(ctx context.Context, progress func(done, total int)) (Repor
 			return t.store.Failure()
 		})
 	}}
-	w.inPlace = &inPlaceIndex{walk: w, epoch: epoch, covered: map[string]bool{}, bySpanning: map[string][]string{}}
+	if !t.mirror.Layout.TablesOnly() {
+		w.inPlace = &inPlaceIndex{walk: w, epoch: epoch, covered: map[string]bool{}, bySpanning: map[string][]string{}}
+	}
 	report, err := w.run(ctx)
 	if err == nil {
 		err = t.store.KeptAllSince(epoch)
@@ -104,7 +106,7 @@ func (x *inPlaceIndex) visit(ctx context.Context, at string, spanning *catalog.T
 		for _, run := range spanning.Files.Runs() {
 			runs[run.Name] = run.Identity
 		}
-		version = spanning.Views.(layout.TableDir).Version()
+		version = spanning.Views.(layout.Checker).Version()
 		small = spanning.Rows >= 0 && view.ClassOf(spanning.Rows/int64(len(paths))*int64(len(spanning.Columns))) == view.Small
 	}
 	options := fmt.Sprint(version, t.config.SkipCostly, t.config.Key())

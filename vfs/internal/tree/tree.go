@@ -21,7 +21,6 @@ import (
 	"github.com/fmtfs/fmtfs/vfs/internal/encode"
 	"github.com/fmtfs/fmtfs/vfs/internal/follow"
 	"github.com/fmtfs/fmtfs/vfs/internal/layout"
-	"github.com/fmtfs/fmtfs/vfs/internal/layout/columns"
 	"github.com/fmtfs/fmtfs/vfs/internal/render"
 	"github.com/fmtfs/fmtfs/vfs/internal/slice"
 	"github.com/fmtfs/fmtfs/vfs/internal/slice/match"
@@ -31,6 +30,7 @@ import (
 
 // Config sets up a tree.
 type Config struct {
+	Layout     string
 	CacheBytes int64
 	IndexDir   string
 	// InFlight is how many system calls on the source may be under way at once.
@@ -50,7 +50,10 @@ func (c Config) Key() string {
 
 // Check reports what is wrong with the options.
 func (c Config) Check() error {
-	_, err := render.NewStyle(c.Spelling)
+	_, err := findLayout(c.Layout)
+	if err == nil {
+		_, err = render.NewStyle(c.Spelling)
+	}
 	for _, f := range formats.All() {
 		if checker, ok := f.(source.OptionChecker); ok && err == nil {
 			err = checker.CheckOptions(c.Formats)
@@ -79,6 +82,10 @@ func New(src string, config Config) (*Tree, error) {
 	if err != nil {
 		return nil, err
 	}
+	newLayout, err := findLayout(config.Layout)
+	if err != nil {
+		return nil, err
+	}
 	src, err = filepath.Abs(src)
 	if err != nil {
 		return nil, err
@@ -100,7 +107,7 @@ func New(src string, config Config) (*Tree, error) {
 		Cache: t.host.Cache, Warn: t.log.warn, RowsDecoded: &t.env.RowsDecoded,
 		NewSpeller: func() match.Speller { return style.NewSpeller().Append },
 	}
-	t.mirror.Layout = columns.Layout{Engine: t.engine}
+	t.mirror.Layout = newLayout(t.engine)
 	t.mirror.Catalog = catalog.New(catalog.Config{
 		Root: src, Formats: formats.All(), Host: t.host, Env: t.env, Slices: slicing, Presenter: t.mirror.Layout, LogError: t.LogError,
 	})
@@ -199,16 +206,29 @@ func (t *Tree) Lookup(ctx context.Context, path string) (*layout.Entry, error) {
 
 // Follow is [follow.Run] on this tree's source.
 func (t *Tree) Follow(ctx context.Context, name string, out io.Writer) error {
+	if t.mirror.Layout.TablesOnly() {
+		return fmt.Errorf("only the views of --layout %s can be followed", DefaultLayout)
+	}
 	// A tree of its own, since that trusts what it has shown to be unchanged.
-	own, err := New(t.src, t.config)
+	return t.withTwin(func(own *Tree) error {
+		own.host.Following = true
+		err := follow.Run(ctx, own.mirror.Catalog, own.Lookup, name, out)
+		return cmp.Or(ctx.Err(), err)
+	})
+}
+
+// withTwin gives use a new tree of the same source, in the default layout.
+func (t *Tree) withTwin(use func(*Tree) error) error {
+	config := t.config
+	config.Layout = DefaultLayout
+	twin, err := New(t.src, config)
 	if err != nil {
 		return err
 	}
-	defer own.Close()
-	defer context.AfterFunc(t.env.Life, own.Close)()
-	own.host.Following, own.host.Disk = true, t.host.Disk
-	err = follow.Run(ctx, own.mirror.Catalog, own.Lookup, name, out)
-	return cmp.Or(ctx.Err(), err)
+	defer twin.Close()
+	defer context.AfterFunc(t.env.Life, twin.Close)()
+	twin.host.Disk = t.host.Disk
+	return use(twin)
 }
 
 // Stats counts what a tree has done.

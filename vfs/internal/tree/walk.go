@@ -30,9 +30,16 @@ type Report struct {
 }
 
 // Check decodes every row of every table, and verifies what its files say of their values.
-func (t *Tree) Check(ctx context.Context, progress func(done, total int)) (Report, error) {
-	w := &walk{tree: t, progress: progress, visitor: func(_ *catalog.Table, dir layout.TableDir) error {
-		dir.Check(ctx)
+func (t *Tree) Check(ctx context.Context, progress func(done, total int)) (report Report, err error) {
+	if t.mirror.Layout.TablesOnly() {
+		err = t.withTwin(func(twin *Tree) (err error) {
+			report, err = twin.Check(ctx, progress)
+			return err
+		})
+		return report, err
+	}
+	w := &walk{tree: t, progress: progress, visitor: func(table *catalog.Table) error {
+		table.Views.(layout.Checker).Check(ctx)
 		return nil
 	}}
 	return w.run(ctx)
@@ -41,7 +48,7 @@ func (t *Tree) Check(ctx context.Context, progress func(done, total int)) (Repor
 // walk visits the tables of a tree, and gathers the problems met on the way and in them.
 type walk struct {
 	tree     *Tree
-	visitor  func(*catalog.Table, layout.TableDir) error
+	visitor  func(*catalog.Table) error
 	progress func(done, total int)
 	// inPlace, if set, takes over the tables that lie in a database's partitions.
 	inPlace *inPlaceIndex
@@ -100,7 +107,7 @@ func (w *walk) visit(ctx context.Context, f found) (*catalog.Table, error) {
 	if !opened {
 		return nil, err
 	}
-	err = w.visitor(table, table.Views.(layout.TableDir))
+	err = w.visitor(table)
 	if table.Files.Expired() {
 		w.add(f.path, &decode.Error{Kind: decode.ErrChanged, File: table.Title, Cause: "changed while it was being read"})
 	}

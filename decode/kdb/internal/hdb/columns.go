@@ -130,7 +130,7 @@ func (o *opening) describe(ctx context.Context, t *partitionedTable, index int, 
 			col.Kind, col.SourceType, col.Details, typed = stored.Kind, stored.SourceType, stored.Details, rows > 0
 		}
 		// An empty partition's column is never read, so its faults do no harm.
-		if err != nil && rows != 0 {
+		if err != nil && rows != 0 && !o.choice.Tolerant {
 			*col = warn.Attach(files, *col, err)
 			return nil
 		}

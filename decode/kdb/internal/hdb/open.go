@@ -50,14 +50,16 @@ func (db *database) openTable(ctx context.Context, files *source.Files, name str
 		return nil, err
 	}
 	for _, p := range finished {
-		if p.chosen && p.err != nil {
+		if p.chosen && p.err != nil && choice.Tolerant {
+			p.list, p.headers, p.err = new(columnList), &headers{err: p.err}, nil
+		} else if p.chosen && p.err != nil {
 			if !files.Current(ctx) { // a day that has just been dropped is no fault
 				return nil, fault.Changed(p.path)
 			}
 			return nil, p.err
 		}
 	}
-	t := &partitionedTable{files: files, title: filepath.Join(db.root, name), Table: &decode.Table{Name: name, Format: "kdb-partitioned", Warnings: slices.Clone(db.warnings)}}
+	t := &partitionedTable{files: files, title: filepath.Join(db.root, name), domainUsers: new(domainUsers), Table: &decode.Table{Name: name, Format: "kdb-partitioned", Warnings: slices.Clone(db.warnings)}}
 	for _, u := range unfinished {
 		t.Warnings = warn.AppendNew(t.Warnings, fmt.Sprintf("%q is left out until it is complete, as it seems to be still being written: %s", u.path, u.cause))
 	}

@@ -29,9 +29,12 @@ type partitionedTable struct {
 	countWarnings map[*partition][]string
 	// guides keeps the facts of the partitions that were not chosen in memory, for the next version.
 	guides []*partition
+	*domainUsers
+}
 
-	mu sync.Mutex
-	// byDomain has an open column for each file of symbols, which stands for all that index it.
+// domainUsers has an open column for each file of symbols, which stands for all that index it.
+type domainUsers struct {
+	mu       sync.Mutex
 	byDomain map[string]decode.Reader
 }
 
@@ -132,7 +135,7 @@ func (t *partitionedTable) runs() (runs []source.Run) {
 		if _, known := respellings[p.order]; !known {
 			respellings[p.order] = t.respellings(p.order)
 		}
-		run := source.Run{Name: p.path, Value: p.value, End: math.MaxInt64, Partition: p.state}
+		run := source.Run{Name: p.path, Value: p.value, End: math.MaxInt64, Partition: p.state, Alone: func() *decode.Table { return t.alone(p) }}
 		if i < len(t.ends) {
 			run.End = t.ends[i]
 		}
@@ -141,6 +144,22 @@ func (t *partitionedTable) runs() (runs []source.Run) {
 		runs = append(runs, run)
 	}
 	return runs
+}
+
+func (t *partitionedTable) alone(p *partition) *decode.Table {
+	table := *t.Table
+	one := &partitionedTable{Table: &table, files: t.files, title: t.title, partitions: []*partition{p}, countWarnings: t.countWarnings, domainUsers: t.domainUsers}
+	table.Rows, table.Count, table.Survey, table.Err, table.Columns = p.rows, nil, one.survey, p.damage, slices.Clone(t.Columns)
+	if p.damage == nil {
+		one.ends = []int64{p.rows}
+	}
+	for i := range table.Columns {
+		table.Columns[i].Err, table.Columns[i].Data = nil, &partitionedColumn{table: one, index: i}
+		if table.Err == nil && p.rows > 0 && p.position(i) != absent {
+			table.Err = p.failure(p.position(i))
+		}
+	}
+	return &table
 }
 
 // respellings lists the columns that are shown under another name than they are stored.
@@ -165,7 +184,7 @@ func (t *partitionedTable) find(row int64) (i int, rows source.Span, err error) 
 	return i, rows, nil
 }
 
-func (t *partitionedTable) shareDomain(path string, column decode.Reader) {
+func (t *domainUsers) shareDomain(path string, column decode.Reader) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.byDomain == nil {

@@ -78,6 +78,9 @@ func (o *opening) dropUnfinished(ctx context.Context, partitions []*partition) (
 		case !p.chosen && (err != nil || cause != ""):
 		case err != nil:
 			return nil, nil, err
+		case cause != "" && o.choice.Tolerant && !o.stillWritten(max(p.written().Last, p.list.Modified)):
+			// Where each partition is a file, one that was given up must not just be absent.
+			p.err, kept = fault.New(decode.ErrDamaged, p.path, "", "was never finished: %s", cause), append(kept, p)
 		case cause != "":
 			dropped = append(dropped, unfinished{p, cause})
 		default:

@@ -10,15 +10,19 @@ import (
 	"github.com/fmtfs/fmtfs/vfs/internal/catalog"
 	"github.com/fmtfs/fmtfs/vfs/internal/layout"
 	"github.com/fmtfs/fmtfs/vfs/internal/names"
+	"github.com/fmtfs/fmtfs/vfs/internal/schema"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
 // Layout implements [layout.Layout].
 type Layout struct{ Engine *view.Engine }
 
+// New returns the layout.
+func New(engine *view.Engine) layout.Layout { return Layout{engine} }
+
 // Stems implements [catalog.Presenter].
 func (Layout) Stems(columns []string) []string {
-	taken := names.NewDirectory(schemaFile)
+	taken := names.NewDirectory(layout.SchemaFile)
 	taken.Take(TableStem, allExtensions(ofTable)...)
 	stems := make([]string, len(columns))
 	for i, name := range columns {
@@ -31,7 +35,7 @@ func (Layout) Stems(columns []string) []string {
 func (l Layout) NewViews(t *catalog.Table) catalog.Views {
 	d := &tableDir{table: t, engine: l.Engine}
 	d.whole = d.newViews(TableStem, t.Whole, t.Err, ofTable)
-	d.schemaTime = d.clock(schemaFile, func() []byte { return fmt.Append(nil, t.AllWarnings) })
+	d.schemaTime = d.clock(layout.SchemaFile, func() []byte { return fmt.Append(nil, t.AllWarnings) })
 	for i, column := range t.ByColumn {
 		d.columns = append(d.columns, d.newViews(t.Named[i].Stem, column, nil, ofColumn))
 	}
@@ -40,23 +44,14 @@ func (l Layout) NewViews(t *catalog.Table) catalog.Views {
 
 // Directory implements [layout.Layout].
 func (Layout) Directory(opened catalog.Opened, beside *catalog.Detection) layout.Directory {
-	db, isDatabase := opened.(*catalog.Database)
-	if !isDatabase {
-		return dirOf(opened)
+	if db, isDatabase := opened.(*catalog.Database); isDatabase {
+		return layout.Tables{DB: db, Beside: beside, Entry: queryEntry, Schema: schema.OfDatabase}.Directory()
 	}
-	if db.Source.Survey != nil {
-		return unsurveyedDir{db, beside}
-	}
-	if beside != nil && len(db.Source.Members) == 0 {
-		return layout.ErrorDir{Problems: &catalog.Problems{Snapshot: db.Snapshot}}
-	}
-	if last, ok := db.Directory.Load().(*databaseDir); ok && last.beside == beside {
-		return last
-	}
-	d := newDatabaseDir(db, beside)
-	db.Directory.Store(d)
-	return d
+	return dirOf(opened)
 }
+
+// TablesOnly implements [layout.Layout].
+func (Layout) TablesOnly() bool { return false }
 
 // dirOf returns the directory of a table, or of its failure to open.
 func dirOf(opened catalog.Opened) layout.Directory {

@@ -139,10 +139,14 @@ func (v *views) lists(ctx context.Context, output encode.Output) bool {
 	return output.Listed == nil || output.Listed(ctx, v.Rows)
 }
 
-func (v *views) toIndex(ctx context.Context, costly bool) (all [][]view.File) {
+func (v *views) toIndex(ctx context.Context, costly bool) (all [][]layout.Indexable) {
 	for _, made := range v.byOutput() {
 		if (costly || !made.output.Costly) && v.lists(ctx, made.output) {
-			all = append(all, made.files)
+			var set []layout.Indexable
+			for _, file := range made.files {
+				set = append(set, file)
+			}
+			all = append(all, set)
 		}
 	}
 	return all

@@ -16,7 +16,6 @@ import (
 )
 
 const (
-	schemaFile = "schema.json"
 	// TableStem starts the names of the files that show all columns.
 	TableStem = "_table"
 	// sparkName is an unlisted name for _table.parquet. Spark ignores files that start with _, and trusts sizes.
@@ -36,14 +35,12 @@ type tableDir struct {
 	parts   map[int64]*view.View
 }
 
-var _ layout.TableDir = (*tableDir)(nil)
-
 func (d *tableDir) Query() *catalog.Query       { return d.table.Query() }
 func (d *tableDir) Inputs() layout.Inputs       { return layout.SharedInputs(d.table.Snapshot) }
 func (d *tableDir) MeasuredRows() (int64, bool) { return d.whole.text().Views[0].Units() }
 
 func (d *tableDir) List(ctx context.Context) ([]layout.Listed, error) {
-	listed := append([]layout.Listed{{Name: schemaFile}}, d.whole.list(ctx)...)
+	listed := append([]layout.Listed{{Name: layout.SchemaFile}}, d.whole.list(ctx)...)
 	for _, column := range d.columns {
 		listed = append(listed, column.list(ctx)...)
 	}
@@ -58,7 +55,7 @@ func (d *tableDir) Child(ctx context.Context, name string) (*layout.Entry, error
 	switch name {
 	case byDir, onlyDir, rowsDir:
 		return stepEntry(d.Query(), name), nil
-	case schemaFile:
+	case layout.SchemaFile:
 		return layout.NewFile(d.table.Snapshot, name, d.whole.Needs, d.schemaTime, tableSchema{d}), nil
 	case sparkName:
 		entry := d.viewEntry(name, d.whole)
@@ -116,7 +113,7 @@ func (d *tableDir) Check(ctx context.Context) {
 	}
 }
 
-func (d *tableDir) ToIndex(ctx context.Context, costly bool) [][]view.File {
+func (d *tableDir) ToIndex(ctx context.Context, costly bool) [][]layout.Indexable {
 	all := d.whole.toIndex(ctx, costly) // their marks serve the parts too
 	for _, c := range d.columns {
 		all = append(all, c.toIndex(ctx, costly)...)

@@ -1,0 +1,28 @@
+package tree
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/fmtfs/fmtfs/vfs/internal/layout"
+	"github.com/fmtfs/fmtfs/vfs/internal/layout/columns"
+	"github.com/fmtfs/fmtfs/vfs/internal/view"
+)
+
+// DefaultLayout has every view of every table, so checking and following go by it.
+const DefaultLayout = "columns"
+
+// layouts is the one list of them.
+var layouts = map[string]func(*view.Engine) layout.Layout{
+	DefaultLayout: columns.New,
+}
+
+func findLayout(name string) (func(*view.Engine) layout.Layout, error) {
+	if found := layouts[cmp.Or(name, DefaultLayout)]; found != nil {
+		return found, nil
+	}
+	return nil, fmt.Errorf("--layout is one of %s, not %q", strings.Join(slices.Sorted(maps.Keys(layouts)), ", "), name)
+}
