@@ -14,7 +14,7 @@ func TestEveryOptionThatCanChangeAViewIsInTheKeyOfStoredMeasurements(t *testing.
 	}
 	harmless := map[string]Options{
 		"CacheBytes": {CacheBytes: 1 << 30}, "IndexDir": {IndexDir: "/index"}, "Log": {Log: func(string) {}},
-		"SkipWorkbooks": {SkipWorkbooks: true}, "InFlight": {InFlight: 4},
+		"SkipWorkbooks": {SkipWorkbooks: true}, "InFlight": {InFlight: 4}, "Layout": {Layout: "columns"},
 		"Passphrase": {Passphrase: []byte("secret")}, // nothing is stored of what it opens
 	}
 	key := func(options Options) string {
