@@ -76,6 +76,9 @@ func FuzzLog(f *testing.F) {
 	for _, v := range append(nestedSeeds(), longs(1, 2), q.Dict(q.Symbols("a"), longs(1)), q.List(longs(1), q.Symbols("a"))) {
 		f.Add(q.Log(q.Update("t", v), q.List(symbol("end"), v), q.Update("t", q.List(long(1), q.String("s")))))
 	}
+	row := q.List(symbol("a"), long(1))
+	f.Add(q.Log(q.Update("t", q.List(row, row)), q.Update("t", q.List(symbol("b"), longs(1, 2))), q.Update("t", q.List(q.Symbols("c"), long(3)))))
+	f.Add(q.Log(q.Update("t", longs(1, 2, 3)), q.Update("t", q.List(longs(1, 2, 3), longs(4, 5, 6)))))
 	fuzzFile(f)
 }
 

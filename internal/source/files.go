@@ -67,6 +67,7 @@ type version struct {
 	generation   atomic.Int64
 	confidential atomic.Bool
 	inOrder      atomic.Bool
+	revision     atomic.Pointer[string]
 
 	mu       sync.Mutex
 	paths    map[string]*sighting
@@ -263,6 +264,9 @@ func (f *Files) Failed(err error) {
 
 // MarkConfidential says that the source was decrypted, so that nothing derived from it is stored.
 func (f *Files) MarkConfidential() { f.version.confidential.Store(true) }
+
+// Revise says that a table's files give other rows than they did in an earlier release, which retires what that stored of them.
+func (f *Files) Revise(revision string) { f.version.revision.Store(&revision) }
 
 // look is for a caller who holds the lock.
 func (f *Files) look(path string) *sighting {

@@ -112,6 +112,9 @@ func (f *Files) Identity() Digest {
 		return f.version.identity
 	}
 	var state []byte
+	if revision := f.version.revision.Load(); revision != nil {
+		state = []byte(*revision)
+	}
 	for _, d := range f.dependencies(false) {
 		state = append(append(append(state, d.Path...), 0), d.Identity...)
 	}

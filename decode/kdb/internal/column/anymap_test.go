@@ -15,9 +15,9 @@ import (
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/enum"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qtype"
-)
 
-import q "github.com/fmtfs/fmtfs/internal/fixture/kdbtest"
+	q "github.com/fmtfs/fmtfs/internal/fixture/kdbtest"
+)
 
 // An anymap's extent is not strict about shared items, so only its reads are checked.
 func FuzzAnymap(f *testing.F) {

@@ -3,6 +3,7 @@ package logschema
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qschema"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/warn"
@@ -43,6 +44,37 @@ func (t *Table) Name(types []string) (names []string, doubt string) {
 			first+1, last+1, warn.Quote(unsure), t.origin, t.columns[0].Name)
 	}
 	return names, doubt
+}
+
+// TypesOf returns the declared type of each of a message's columns, or nil if they are not the table's. names may be nil.
+// Since how a message nests is yet to be settled, it is fitted by the types of the atoms in each column, at any depth.
+func (t *Table) TypesOf(names, atomTypes []string) []string {
+	types := make([]string, len(atomTypes))
+	if names != nil {
+		for i, name := range names {
+			at := slices.IndexFunc(t.columns, func(c qschema.Column) bool { return c.Name == name })
+			if at < 0 {
+				return nil
+			}
+			types[i] = t.columns[at].Type
+		}
+		return types
+	}
+	if len(atomTypes) != len(t.columns) {
+		return nil
+	}
+	flat := &Table{columns: slices.Clone(t.columns), firstMayBeMoved: t.firstMayBeMoved}
+	for i, c := range flat.columns {
+		flat.columns[i].Type = strings.TrimSuffix(strings.TrimPrefix(c.Type, "list<"), ">")
+	}
+	first, last := flat.placesOfFirst(atomTypes)
+	for i := range types {
+		if first < 0 || t.at(i, first).Type != t.at(i, last).Type {
+			return nil
+		}
+		types[i] = t.at(i, first).Type
+	}
+	return types
 }
 
 // at returns column i of a message that has the table's first column at a place.

@@ -49,13 +49,14 @@ func (m *message) readFlat(b []byte, offset int64) int {
 	if at += listHead; count > decode.MaxColumns || isTable && count != names || len(m.names) > serial.MaxSymbolBytes {
 		return 0
 	}
+	m.itemsAt = offset + int64(at)
 	for range count {
-		m.columns = append(m.columns, messageColumn{})
+		m.columns = append(m.columns, messageColumn{tally: serial.Tally{Values: 1}})
 		if at = m.columns[len(m.columns)-1].readFlat(b, at, offset); at == 0 {
 			return 0
 		}
 	}
-	if !m.countRows(isTable) {
+	if !m.classify(isTable) || m.shape == records {
 		return 0
 	}
 	return at
@@ -96,7 +97,7 @@ func (c *messageColumn) readFlat(b []byte, at int, offset int64) int {
 		return flatValue(b, at, &c.Value, &c.tally)
 	case c.Type != qtype.General:
 		c.cells.Add(-c.Type)
-		c.tally.Values = c.Count
+		c.tally.Values += c.Count
 		return flatPayload(b, at, &c.Value, &c.tally)
 	}
 	var item serial.Value

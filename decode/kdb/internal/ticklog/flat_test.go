@@ -47,7 +47,7 @@ func FuzzTheQuickWayReadsAsTheGeneralOne(f *testing.F) {
 		a, b := serial.NewParser(t.Context(), c, qfile.ListHeaderBytes), serial.NewParser(t.Context(), c, qfile.ListHeaderBytes)
 		l.read(&a, &quick)
 		l.readAny(&b, &general)
-		if b.Err() != nil || a.Offset() != b.Offset() || quick.isUpdate && (quick.tally != general.tally || quick.rows != general.rows ||
+		if b.Err() != nil || a.Offset() != b.Offset() || quick.isUpdate && (quick.tally != general.tally || quick.rows() != general.rows() || quick.shape != general.shape ||
 			string(quick.schemaKey()) != string(general.schemaKey()) || !reflect.DeepEqual(quick.columns, general.columns)) {
 			t.Errorf("got %+v up to %d, want %+v up to %d (error: %v)", quick, a.Offset(), general, b.Offset(), b.Err())
 		}

@@ -8,14 +8,13 @@ import (
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
-	"github.com/fmtfs/fmtfs/decode/kdb/internal/qtype"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/serial"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
 const (
 	// indexVersion changes with what an index holds or how a pass judges messages, which retires stored ones.
-	indexVersion = 2
+	indexVersion = 3
 
 	maxLogTables = 10_000
 	// maxLogColumns bounds the columns of all the forms that a log's updates take.
@@ -23,8 +22,9 @@ const (
 
 	sectionRows  = 8192
 	sectionBytes = 1 << 20
-	// Past maxSections, neighbours are joined.
+	// Past maxSections, or maxCounts of forms in them, neighbours are joined.
 	maxSections = 1 << 15
+	maxCounts   = 2 * maxLogColumns
 )
 
 // index is what a pass has learned of a log up to End. Its exported fields are stored. Those
@@ -48,7 +48,7 @@ type index struct {
 
 	byName map[string]*logTable
 	// These count towards limits.
-	columns, schemaBytes, sections int
+	columns, schemaBytes, sections, counts int
 }
 
 // tear is where a message that seems torn starts, and how many come before it.
@@ -65,6 +65,7 @@ type section struct{ Row, Start, End int64 }
 
 // logTable is the rows that a log's messages add to one table.
 type logTable struct {
+	// Layout counts at least one row for each message. The true numbers depend on how each form is read.
 	Layout   layout
 	Messages int64
 	Schemas  []*schema
@@ -73,21 +74,15 @@ type logTable struct {
 	byKey map[string]*schema
 }
 
-// schema is one form that a table's messages take: certain names, or a number of columns without any.
+// schema is the messages of a table that have certain names, or a number of columns without any.
 type schema struct {
-	// First is the offset of the first such message.
-	First   int64
-	Columns []logColumn
+	Forms []*form
 	// HoldsCalls says that the last column has had a call in it.
 	HoldsCalls bool
 
 	key   string
 	names []string
-}
-
-type logColumn struct {
-	Cells qtype.Cells
-	Tally serial.Tally
+	byKey map[string]*form
 }
 
 func newIndex() *index { return &index{End: qfile.ListHeaderBytes, byName: map[string]*logTable{}} }
@@ -109,50 +104,75 @@ func (t *logTable) schemaOf(m *message) *schema {
 	return t.byKey[string(key)]
 }
 
+// formOf returns nil if the message is the first of its form.
+func (s *schema) formOf(m *message) *form {
+	if s == nil {
+		return nil
+	}
+	key := m.formKey()
+	if f := s.Forms[0]; f.Key == string(key) {
+		return f
+	}
+	return s.byKey[string(key)]
+}
+
 // add takes the message that lies between End and end, and reports whether the log is within its limits.
 func (x *index) add(m *message, end int64) bool {
 	start := x.End
 	x.End, x.NameBytes = end, x.NameBytes+int64(len(m.function)+len(m.table))
 	x.Tally.Add(m.tally)
-	if x.extend(&x.All, 1, start, end); !m.isUpdate {
+	if !m.isUpdate {
+		x.extend(&x.All, 1, start, end)
 		x.Others++
 		return true
 	}
 	t, s := x.known(m)
+	f := s.formOf(m)
 	if t == nil {
 		t = new(logTable)
 		x.Tables = append(x.Tables, t)
 	}
 	if s == nil {
-		s = &schema{First: start, Columns: make([]logColumn, len(m.columns))}
-		if t.Schemas = append(t.Schemas, s); !x.name(t, s, m) {
+		s = new(schema)
+		t.Schemas = append(t.Schemas, s)
+	}
+	if f == nil {
+		f = &form{Key: string(m.formKey()), First: start, Shortest: m.length, Columns: make([]formColumn, m.width())}
+		s.Forms = append(s.Forms, f)
+		if !x.name(t, s, f, m) {
 			return false
 		}
 	}
-	t.Messages++
-	x.extend(&t.Layout, m.rows, start, end)
-	for i := range m.columns {
-		s.Columns[i].Cells.Merge(m.columns[i].cells)
-		s.Columns[i].Tally.Add(m.columns[i].tally)
-	}
+	f.describe(m)
+	x.count(t, f, m.rows(), m.counted(), start)
 	return true
 }
 
-// name gives a table and a schema the names in its first message, and reports whether the log is within its limits.
-func (x *index) name(t *logTable, s *schema, m *message) bool {
+// count puts in its sections an update that lies between start and End.
+func (x *index) count(t *logTable, f *form, rows, counted, start int64) {
+	t.Messages++
+	x.extend(&x.All, 1, start, x.End)
+	x.extend(&t.Layout, max(rows, 1), start, x.End)
+	before := len(f.Counts)
+	f.addCount(count{len(t.Layout.Sections) - 1, 1, counted})
+	x.counts += len(f.Counts) - before
+}
+
+// name gives a table and a schema the names in the first message of a form, and reports whether the log is within its limits.
+func (x *index) name(t *logTable, s *schema, f *form, m *message) bool {
 	if t.byKey == nil {
 		t.name, t.byKey = string(m.table), map[string]*schema{}
 		x.byName[t.name], x.schemaBytes = t, x.schemaBytes+len(t.name)
 	}
-	s.key, s.names = string(m.schemaKey()), m.columnNames()
-	t.byKey[s.key], x.columns, x.schemaBytes = s, x.columns+len(m.columns), x.schemaBytes+len(s.key)
+	if s.byKey == nil {
+		s.key, s.names, s.byKey = string(m.schemaKey()), m.columnNames(), map[string]*form{}
+		t.byKey[s.key], x.schemaBytes = s, x.schemaBytes+len(s.key)
+	}
+	s.byKey[f.Key], x.columns = f, x.columns+len(f.Columns)
 	return len(x.Tables) <= maxLogTables && x.columns <= maxLogColumns && x.schemaBytes <= 2*serial.MaxSymbolBytes
 }
 
 func (x *index) extend(l *layout, rows, start, end int64) {
-	if rows == 0 {
-		return
-	}
 	first := l.Rows
 	if l.Rows += rows; len(l.Sections) > 0 {
 		if last := &l.Sections[len(l.Sections)-1]; first-last.Row < sectionRows<<x.Joinings && start-last.Start < sectionBytes<<x.Joinings {
@@ -161,10 +181,20 @@ func (x *index) extend(l *layout, rows, start, end int64) {
 		}
 	}
 	l.Sections = append(l.Sections, section{first, start, end})
-	if x.sections++; x.sections > maxSections {
-		x.sections, x.Joinings = x.All.joinPairs(), min(x.Joinings+1, maxJoinings)
-		for _, t := range x.Tables {
-			x.sections += t.Layout.joinPairs()
+	if x.sections++; x.sections > maxSections || x.counts > maxCounts {
+		x.joinPairs()
+	}
+}
+
+func (x *index) joinPairs() {
+	x.sections, x.counts, x.Joinings = x.All.joinPairs(), 0, min(x.Joinings+1, maxJoinings)
+	for _, t := range x.Tables {
+		x.sections += t.Layout.joinPairs()
+		for _, s := range t.Schemas {
+			for _, f := range s.Forms {
+				f.joinPairs()
+				x.counts += len(f.Counts)
+			}
 		}
 	}
 }
@@ -200,9 +230,16 @@ func (l *Log) restore(ctx context.Context, facts []byte) *index {
 			return newIndex()
 		}
 		for _, s := range t.Schemas {
-			p := serial.NewParser(ctx, l.Unzipped, s.First)
-			if l.read(&p, &m); p.Err() != nil || !m.isUpdate || len(m.columns) != len(s.Columns) || !x.name(t, s, &m) {
+			if len(s.Forms) == 0 {
 				return newIndex()
+			}
+			for _, f := range s.Forms {
+				x.counts += len(f.Counts)
+				p := serial.NewParser(ctx, l.Unzipped, f.First)
+				l.read(&p, &m)
+				if p.Err() != nil || !m.isUpdate || f.Key != string(m.formKey()) || !f.isSound(m.width(), len(t.Layout.Sections)) || !x.name(t, s, f, &m) || s.key != string(m.schemaKey()) {
+					return newIndex()
+				}
 			}
 		}
 	}

@@ -3,8 +3,11 @@
 //	ff 01 00 00 i32 count | message | message ...              the count is usually 0
 //	message: 00 00 i32 3 | f5 "upd" 00 | f5 table 00 | data
 //
-// The data is a table, a dictionary, a list of columns or one row. Tables interleave.
+// The data is a table, a dictionary, a list of columns, a list of records or one row. Tables interleave.
 // One pass makes an index of them, which is kept, and extended when the log has grown.
+//
+// Some data can be read in several ways. The pass groups a table's messages into forms by their shape, and counts
+// the rows of each in every way. Opening the table then settles each form, with the schema and all the other forms in hand.
 //
 // The index is kept up to 64 KiB before the log's end, and cuts each table into sections that are
 // decoded on their own. It is trusted while the file is untouched. After that it holds if a CRC-32C
@@ -114,7 +117,12 @@ func (l *Log) Open(ctx context.Context, files *source.Files, domainsOf func(*sou
 	add("_messages", l.fillMessages)
 	for _, t := range l.Tables {
 		add(t.name, func(ctx context.Context, table *decode.Table, found *enum.Domains) error {
-			return l.fill(ctx, t, table, found)
+			table.Details.AddInt("messages", t.Messages)
+			declared, err := t.findSchema(ctx, found.Files, table)
+			if err == nil {
+				l.fill(t, declared, table, found)
+			}
+			return err
 		})
 	}
 	return opened, nil

@@ -24,17 +24,23 @@ type message struct {
 	// isUpdate says that it adds rows to the table, and the rest then describes them.
 	isUpdate bool
 	// names holds the columns' names, each ended by NUL, or nothing if the data has none.
-	names   []byte
-	columns []messageColumn
-	rows    int64
-	// oneRow says that each column is one cell, not a list of them.
+	names []byte
+	// columns has the data's items, which start at itemsAt. If those are records, fields has what is at each position in them.
+	columns, fields []messageColumn
+	itemsAt         int64
+	shape           shape
+	// length is that of the lists, if they have one.
+	length int64
+	// oneRow says that the items are not all lists of one length.
 	oneRow bool
 	key    [5]byte
+	form   []byte
 }
 
 // messageColumn is what a message holds for one column.
 type messageColumn struct {
 	serial.Value
+	// rows is -1 unless it is a list, whose items' types cells has.
 	rows  int64
 	cells qtype.Cells
 	tally serial.Tally
@@ -109,11 +115,14 @@ func (m *message) readData(p *serial.Parser) bool {
 		// A string is far likelier to be a message of its own than a row of chars.
 		isRows = v.Type != qtype.Char && m.readColumns(p, v)
 	}
-	if isRows = isRows && m.countRows(isTable); !isRows {
+	if isRows = isRows && m.classify(isTable); !isRows {
 		p.MoveTo(start)
 		p.Tally = before
 		skipData(p)
 		return false
+	}
+	if m.shape == records {
+		m.readFields(p)
 	}
 	p.Tally = m.tallyWith(before)
 	return p.Err() == nil
@@ -124,7 +133,7 @@ func (m *message) tallyWith(tally serial.Tally) serial.Tally {
 	for i := range m.columns {
 		tally.Add(m.columns[i].tally)
 	}
-	rows, columns := max(m.rows, 1), int64(len(m.columns))
+	rows, columns := max(m.rows(), 1), int64(len(m.columns))
 	tally.Add(serial.Tally{Values: 1 + columns})
 	if len(m.names) > 0 {
 		tally.Add(serial.Tally{Values: bound.Product(rows, columns+1), Bytes: bound.Product(rows, int64(len(m.names)))})
@@ -151,6 +160,7 @@ func (m *message) readColumns(p *serial.Parser, list serial.Value) bool {
 	if !list.Type.IsList() || list.Count+int64(len(m.columns)) > decode.MaxColumns {
 		return false
 	}
+	m.itemsAt = list.At
 	for i := int64(0); i < list.Count && p.Err() == nil; i++ {
 		s := messageColumn{Value: list}
 		if list.Type == qtype.General {
@@ -165,38 +175,17 @@ func (m *message) readColumns(p *serial.Parser, list serial.Value) bool {
 			p.SkipValue(s.Value, 2)
 		}
 		s.tally = p.Tally
+		s.tally.Values++ // for the list itself, should it be a cell
 		m.columns = append(m.columns, s)
 	}
 	return p.Err() == nil
-}
-
-// countRows decides as q's insert does: lists of one length are columns, and anything else is one row.
-func (m *message) countRows(isTable bool) bool {
-	if len(m.columns) == 0 {
-		return false
-	}
-	m.rows, m.oneRow = m.columns[0].rows, false
-	for i := range m.columns {
-		s := &m.columns[i]
-		m.oneRow = m.oneRow || s.rows < 0 || s.rows != m.rows || s.Type == qtype.Table && !isTable
-	}
-	if m.oneRow {
-		m.rows = 1
-		for i := range m.columns {
-			s := &m.columns[i]
-			s.cells = qtype.Cells{}
-			s.cells.Add(s.Type)
-			s.tally.Values++
-		}
-	}
-	return !m.oneRow || !isTable
 }
 
 // schemaKey is the same for messages that fill the same columns. It is valid until the next message.
 func (m *message) schemaKey() []byte {
 	// A list of names ends with NUL, and this never does.
 	if len(m.names) == 0 {
-		return append(binary.LittleEndian.AppendUint32(m.key[:0], uint32(len(m.columns))), 1)
+		return append(binary.LittleEndian.AppendUint32(m.key[:0], uint32(m.width())), 1)
 	}
 	return m.names
 }

@@ -3,56 +3,90 @@ package ticklog
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/logschema"
+	"github.com/fmtfs/fmtfs/decode/kdb/internal/qtype"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/warn"
 	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
-// findNames returns names for data without any, by its number of columns: those of
-// a message of that width, or else of the table in --log-schema.
-func (t *logTable) findNames(ctx context.Context, files *source.Files, table *decode.Table) (map[int][]string, error) {
+// namesByWidth has the names of the first message with each number of them.
+func namesByWidth(readings []*reading) map[int][]string {
 	byWidth := map[int][]string{}
-	for _, s := range slices.Backward(t.Schemas) {
-		if s.names != nil {
-			byWidth[len(s.names)] = s.names
+	for _, r := range slices.Backward(readings) {
+		if r.names != nil {
+			byWidth[len(r.names)] = r.names
 		}
 	}
-	unnamed := slices.DeleteFunc(slices.Clone(t.Schemas), func(s *schema) bool { return byWidth[len(s.Columns)] != nil })
-	if len(unnamed) == 0 {
-		return byWidth, nil
+	return byWidth
+}
+
+// orPositional calls the columns that have no name c1, c2 and so on.
+func orPositional(names []string, width int) []string {
+	all := make([]string, width)
+	copy(all, names)
+	for i := range all {
+		if all[i] == "" {
+			all[i] = fmt.Sprint("c", i+1)
+		}
+	}
+	return all
+}
+
+// findSchema returns the table in --log-schema, or nil if there is none or the messages have no need of it.
+func (t *logTable) findSchema(ctx context.Context, files *source.Files, table *decode.Table) (*logschema.Table, error) {
+	readings := t.readings()
+	named := namesByWidth(readings)
+	lacksNames := slices.ContainsFunc(readings, func(r *reading) bool { return named[len(r.Columns)] == nil })
+	if !lacksNames && !slices.ContainsFunc(readings, func(r *reading) bool { return r.shape() > lists }) {
+		return nil, nil
 	}
 	if files.Options.LogSchema == "" {
-		table.Details.AddText("columnNames", "the log has none; --log-schema takes them from a q file or a database")
-		return byWidth, nil
+		if lacksNames {
+			table.Details.AddText("columnNames", "the log has none; --log-schema takes them from a q file or a database")
+		}
+		return nil, nil
 	}
 	declared, err := logschema.Find(ctx, files, t.name)
-	if err != nil {
-		if fault.Interrupted(err) || !fault.OfFile(err) {
-			return nil, err
-		}
-		table.Warnings = append(table.Warnings, fmt.Sprintf("--log-schema names no columns: %v", err))
-		return byWidth, nil
+	if fault.Interrupted(err) || fault.Transient(err) {
+		return nil, err
 	}
-	for _, s := range unnamed {
-		types := make([]string, len(s.Columns))
-		for i, c := range s.Columns {
-			if c.Cells.Seen {
-				_, types[i] = c.Cells.Describe()
-			}
+	if err != nil && lacksNames {
+		table.Warnings = append(table.Warnings, fmt.Sprintf("--log-schema names no columns: %v", err))
+	}
+	return declared, nil
+}
+
+// findNames returns names for data without any, by its number of columns: those of a message of that width, or else of the schema.
+func findNames(readings []*reading, declared *logschema.Table) (byWidth map[int][]string, warnings []string) {
+	byWidth = namesByWidth(readings)
+	unnamed := map[int][]qtype.Cells{}
+	for _, r := range readings {
+		columns := r.columns()
+		if byWidth[len(columns)] != nil || declared == nil {
+			continue
+		}
+		if unnamed[len(columns)] == nil {
+			unnamed[len(columns)] = make([]qtype.Cells, len(columns))
+		}
+		for i, c := range columns {
+			unnamed[len(columns)][i].Merge(c.cells)
+		}
+	}
+	for _, width := range slices.Sorted(maps.Keys(unnamed)) {
+		types := make([]string, width)
+		for i, cells := range unnamed[width] {
+			types[i] = sourceType(cells)
 		}
 		names, doubt := declared.Name(types)
-		for i := range names {
-			if names[i] == "" {
-				names[i] = positionalName(i)
-			}
-		}
-		if byWidth[len(types)] = names; doubt != "" {
-			table.Warnings = warn.AppendNew(table.Warnings, "--log-schema: "+doubt)
+		byWidth[width] = names
+		if doubt != "" {
+			warnings = warn.AppendNew(warnings, "--log-schema: "+doubt)
 		}
 	}
-	return byWidth, nil
+	return byWidth, warnings
 }

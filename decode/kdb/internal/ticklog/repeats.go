@@ -20,6 +20,8 @@ const (
 // pattern is the form of an update that has been taken. Its tallies leave out the text of symbols.
 type pattern struct {
 	table     *logTable
+	form      *form
+	counted   int64
 	fields    []field
 	nameBytes int64
 	tally     serial.Tally
@@ -30,7 +32,7 @@ type field struct {
 	lead   string
 	width  int
 	tally  serial.Tally
-	column *logColumn
+	column *formColumn
 	// text is the length of the symbol that was last matched.
 	text int64
 }
@@ -40,7 +42,7 @@ const symbolWidth = -1
 // learnPattern comes after the message at start has been taken.
 func (s *pass) learnPattern(start int64) {
 	m := &s.m
-	if s.misses++; m.rows != 1 || s.End-start > maxPatternBytes || len(s.patterns) == maxPatterns && s.misses%missesPerPattern != 0 {
+	if s.misses++; m.rows() != 1 || s.End-start > maxPatternBytes || len(s.patterns) == maxPatterns && s.misses%missesPerPattern != 0 {
 		return
 	}
 	if slices.ContainsFunc(m.columns, func(c messageColumn) bool {
@@ -53,9 +55,9 @@ func (s *pass) learnPattern(start int64) {
 		return
 	}
 	t, known := s.known(m)
-	p, at := &pattern{table: t, nameBytes: int64(len(m.function) + len(m.table)), tally: m.tally}, 0
+	p, at := &pattern{table: t, form: known.formOf(m), counted: m.counted(), nameBytes: int64(len(m.function) + len(m.table)), tally: m.tally}, 0
 	for i, c := range m.columns {
-		f := field{lead: string(b[at : c.At-start]), width: int(c.Count * c.Type.Vector().Width()), tally: c.tally, column: &known.Columns[i]}
+		f := field{lead: string(b[at : c.At-start]), width: int(c.Count * c.Type.Vector().Width()), tally: c.tally, column: &p.form.Columns[i]}
 		if at = int(c.At-start) + f.width; c.Type.Vector() == qtype.Symbol {
 			at += int(c.tally.Bytes) + 1
 			f.width, f.tally.Bytes, p.tally.Bytes = symbolWidth, 0, p.tally.Bytes-c.tally.Bytes
@@ -120,9 +122,7 @@ func (s *pass) takeRepeats() {
 			f.column.Tally.Bytes += f.tally.Bytes + f.text
 			s.Tally.Bytes += f.text
 		}
-		p.table.Messages++
-		s.extend(&s.All, 1, start, s.End)
-		s.extend(&p.table.Layout, 1, start, s.End)
+		s.count(p.table, p.form, 1, p.counted, start)
 	}
 }
 

@@ -2,7 +2,6 @@ package ticklog
 
 import (
 	"context"
-	"fmt"
 	"slices"
 
 	"github.com/fmtfs/fmtfs/decode"
@@ -10,81 +9,85 @@ import (
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/bound"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/column"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/enum"
+	"github.com/fmtfs/fmtfs/decode/kdb/internal/logschema"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qtype"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/serial"
+	"github.com/fmtfs/fmtfs/decode/kdb/internal/warn"
 	"github.com/fmtfs/fmtfs/internal/fault"
 )
 
 // cellsPerStep bounds how much of one large message is decoded at a time.
 const cellsPerStep = 1 << 16
 
-// unite returns the table's columns, and for each schema the column that each of its own fills.
+// unite returns the table's columns, and tells each reading which of them it fills.
 // Data without names takes those for its width, or else c1, c2 and so on.
-func (t *logTable) unite(namesByWidth map[int][]string) (names []string, columns []logColumn, targets map[*schema][]int) {
+func unite(readings []*reading, namesByWidth map[int][]string) (names []string, columns []logColumn) {
 	var union column.Union
-	targets = map[*schema][]int{}
-	for _, s := range t.Schemas {
-		names := s.names
+	for _, r := range readings {
+		own, names := r.columns(), r.names
 		if names == nil {
-			names = namesByWidth[len(s.Columns)]
+			names = orPositional(namesByWidth[len(own)], len(own))
 		}
-		for i := len(names); i < len(s.Columns); i++ {
-			names = append(names, positionalName(i))
-		}
-		targets[s] = union.Add(names)
+		r.targets = union.Add(names)
 		columns = append(columns, make([]logColumn, len(union.Names)-len(columns))...)
-		for i, target := range targets[s] {
-			columns[target].Cells.Merge(s.Columns[i].Cells)
-			columns[target].Tally.Add(s.Columns[i].Tally)
+		for i, target := range r.targets {
+			columns[target].merge(own[i])
 		}
 	}
-	return union.Names, columns, targets
+	return union.Names, columns
 }
 
-func positionalName(i int) string { return fmt.Sprint("c", i+1) }
-
-func (l *Log) fill(ctx context.Context, t *logTable, table *decode.Table, found *enum.Domains) error {
-	table.Rows = t.Layout.Rows
-	table.Details.AddInt("messages", t.Messages)
-	namesByWidth, err := t.findNames(ctx, found.Files, table)
-	if err != nil {
-		return err
+// fill takes the table's schema, which may be nil.
+func (l *Log) fill(t *logTable, declared *logschema.Table, table *decode.Table, found *enum.Domains) {
+	readings, byForm := t.readings(), map[*form]*reading{}
+	settle(readings, declared)
+	rows := t.layoutOf(readings)
+	table.Rows = rows.Rows
+	namesByWidth, warnings := findNames(readings, declared)
+	table.Warnings = append(table.Warnings, warnings...)
+	for _, r := range readings {
+		byForm[r.form] = r
+		if r.doubtful {
+			table.Warnings = warn.AppendNew(table.Warnings, r.warning())
+		}
+		if !r.isPlain() {
+			found.Files.Revise("kdb log shapes 1")
+		}
 	}
-	names, columns, targets := t.unite(namesByWidth)
+	names, columns := unite(readings, namesByWidth)
 	if len(columns) > decode.MaxColumns {
 		table.Err = fault.New(decode.ErrLimit, l.File.Path, "", "the table %q has %d columns, over the limit of %d", t.name, len(columns), decode.MaxColumns)
-		return nil
+		return
 	}
-	if slices.ContainsFunc(t.Schemas, func(s *schema) bool { return len(s.Columns) != len(columns) }) {
+	if slices.ContainsFunc(readings, func(r *reading) bool { return len(r.targets) != len(columns) }) {
 		table.Warnings = append(table.Warnings, "the messages differ in their columns: a column is null where a message lacks it, "+
 			"and columns without names are matched by position")
 	}
-	reader := l.newSectionReader(&t.Layout, found, len(columns), (&logReader{l, t, targets, found}).fill)
+	reader := l.newSectionReader(rows, found, len(columns), (&logReader{l, t, byForm, found}).fill)
 	for i, c := range columns {
-		kind, sourceType := c.Cells.Describe()
-		if c.Tally.Enumerated > 0 && qtype.IsFlat(kind) {
+		kind, sourceType := c.cells.Describe()
+		if c.tally.Enumerated > 0 && qtype.IsFlat(kind) {
 			kind = decode.Mixed // those over a table need not be symbols
 		}
-		data := sectionColumn{reader, i, c.Tally, qtype.IsFlat(kind)}
+		data := sectionColumn{reader, i, c.tally, qtype.IsFlat(kind)}
 		table.Columns = append(table.Columns, decode.Column{Name: names[i], Kind: kind, SourceType: sourceType, Data: data})
 	}
-	return nil
 }
 
 // update is the rows of a message that are yet to be decoded.
 type update struct {
-	// lists holds each column, with At moved on to its next cell.
-	lists      []serial.Value
-	targets    []int
+	*reading
+	// items holds each column, with At moved on to its next cell. Records are instead read in turn, from nextRecord on.
+	items      []serial.Value
+	nextRecord int64
 	rows, step int64
-	oneRow     bool
 }
 
 type logReader struct {
-	log     *Log
-	table   *logTable
-	targets map[*schema][]int
-	domains *enum.Domains
+	log      *Log
+	table    *logTable
+	readings map[*form]*reading
+	domains  *enum.Domains
 }
 
 func (r *logReader) fill(ctx context.Context, from logMark, batch *rowscan.Batch) (next logMark, more bool, err error) {
@@ -94,7 +97,7 @@ func (r *logReader) fill(ctx context.Context, from logMark, batch *rowscan.Batch
 	var u update
 	if next.offset = from.offset; from.rest != nil {
 		u = *from.rest
-		u.lists = slices.Clone(u.lists)
+		u.items = slices.Clone(u.items)
 	}
 	for b.Err() == nil && (u.rows > 0 || next.offset < from.end) {
 		if u.rows == 0 {
@@ -134,16 +137,17 @@ func (r *logReader) nextUpdate(b *serial.Builder, m *message, u *update, columns
 	if r.log.read(&b.Parser, m); b.Err() != nil || !m.isUpdate || string(m.table) != r.table.name {
 		return
 	}
-	*u = update{lists: u.lists[:0], targets: r.targets[r.table.schemaOf(m)], rows: m.rows, oneRow: m.oneRow}
-	if u.targets == nil {
+	how := r.readings[r.table.schemaOf(m).formOf(m)]
+	if how == nil || m.shape == matrix && how.as == asRecords && m.length != how.Longest {
 		b.Fail(r.log.contradicted())
 		return
 	}
-	u.step = max(min(bound.Product(m.rows, decode.BatchBytes)/(b.Offset()-start), int64(cellsPerStep/columns)), 1)
-	for i := range m.columns {
-		// A table that serves as a column cannot be entered half way.
-		if u.lists = append(u.lists, m.columns[i].Value); m.columns[i].Type == qtype.Table {
-			u.step = m.rows
+	*u = update{reading: how, items: u.items[:0], nextRecord: m.itemsAt, rows: how.rowsIn(count{Messages: 1, Rows: m.counted()})}
+	u.step = max(min(bound.Product(u.rows, decode.BatchBytes)/(b.Offset()-start), int64(cellsPerStep/columns)), 1)
+	for i := 0; i < len(m.columns) && how.as != asRecords; i++ {
+		u.items = append(u.items, m.columns[i].Value)
+		if m.columns[i].Type == qtype.Table { // which cannot be entered half way
+			u.step = u.rows
 		}
 	}
 }
@@ -151,22 +155,13 @@ func (r *logReader) nextUpdate(b *serial.Builder, m *message, u *update, columns
 func (u *update) decodeStep(b *serial.Builder, batch *rowscan.Batch) {
 	rows := min(u.rows, u.step)
 	want := batch.Rows() + int(rows)
-	b.Spent, b.Root = 0, serial.Value{At: u.lists[0].At}
-	b.Spend(rows, int64(len(batch.Columns)-len(u.lists))*serial.NodeBytes)
-	for i := 0; i < len(u.lists) && b.Err() == nil; i++ {
-		v, into := u.lists[i], &batch.Columns[u.targets[i]]
-		if b.MoveTo(v.At); !u.oneRow {
-			v.Count = rows
-		}
-		switch b.Root = v; {
-		case !u.oneRow:
-			b.AppendItems(v, into, 0)
-			u.lists[i].At = b.Offset()
-		case v.Type == -qtype.Char:
-			b.AppendItems(v, into, 0) // a cell of a char column, where a space is null
-		default:
-			b.AppendValue(v, into, 0)
-		}
+	b.Spent, b.Root = 0, serial.Value{At: u.nextRecord}
+	b.Spend(rows, int64(len(batch.Columns)-len(u.targets))*serial.NodeBytes)
+	for i := 0; i < len(u.items) && b.Err() == nil; i++ {
+		u.decodeItem(b, i, rows, &batch.Columns[u.targets[i]])
+	}
+	for row := int64(0); u.as == asRecords && row < rows && b.Err() == nil; row++ {
+		u.decodeRecord(b, batch)
 	}
 	for i := 0; i < len(batch.Columns) && b.Err() == nil; i++ {
 		for into := &batch.Columns[i]; into.Len < want; {
@@ -174,4 +169,44 @@ func (u *update) decodeStep(b *serial.Builder, batch *rowscan.Batch) {
 		}
 	}
 	u.rows -= rows
+}
+
+func (u *update) decodeItem(b *serial.Builder, i int, rows int64, into *decode.Vector) {
+	v := u.items[i]
+	if u.as == asColumns && v.Type >= 0 || u.unwraps != nil && u.unwraps[i] && v.Type.IsList() && v.Count == 1 {
+		v.Count = rows
+		b.MoveTo(v.At)
+		b.Root = v
+		b.AppendItems(v, into, 0)
+		u.items[i].At = b.Offset()
+		return
+	}
+	for range rows {
+		b.MoveTo(v.At)
+		appendCell(b, v, into)
+	}
+}
+
+func (u *update) decodeRecord(b *serial.Builder, batch *rowscan.Batch) {
+	b.MoveTo(u.nextRecord)
+	record := b.Header(0)
+	for i := 0; i < len(u.targets) && b.Err() == nil; i++ {
+		cell := record
+		if record.Type == qtype.General {
+			cell = b.Header(0)
+		} else {
+			cell.Type, cell.Count, cell.At = -record.Type, 1, b.Offset()
+		}
+		appendCell(b, cell, &batch.Columns[u.targets[i]])
+	}
+	u.nextRecord = b.Offset()
+}
+
+func appendCell(b *serial.Builder, v serial.Value, into *decode.Vector) {
+	b.Root = v
+	if v.Type == -qtype.Char {
+		b.AppendItems(v, into, 0) // a cell of a char column, where a space is null
+	} else {
+		b.AppendValue(v, into, 0)
+	}
 }

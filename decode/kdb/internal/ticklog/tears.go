@@ -32,12 +32,15 @@ func (s *pass) isTorn(start, end, next int64) bool {
 // hasListForAtom reports whether an update has a general list where all before it had atoms of one type.
 // That is what zeros and messages parse as.
 func (s *pass) hasListForAtom() bool {
-	if !s.m.isUpdate {
+	if !s.m.isUpdate || !s.m.oneRow {
 		return false
 	}
 	_, known := s.known(&s.m)
-	for i := 0; known != nil && i < len(known.Columns); i++ {
-		if s.m.oneRow && s.m.columns[i].Type == qtype.General && known.Columns[i].Cells.Type < 0 && known.Columns[i].Cells.Type != -qtype.Char {
+	for i := 0; known != nil && i < len(s.m.columns); i++ {
+		if s.m.columns[i].Type != qtype.General {
+			continue
+		}
+		if had := known.cellsAt(i).Type; had < 0 && had != -qtype.Char {
 			return true
 		}
 	}
@@ -51,7 +54,7 @@ func (s *pass) endsWithStrayCall() bool {
 		return false
 	}
 	if t, known := s.known(m); t != nil && known == nil {
-		first := t.Schemas[0].Columns[0].Cells.Type.Vector()
+		first := t.Schemas[0].cellsAt(0).Type.Vector()
 		return first != qtype.Symbol && first != qtype.General && m.columns[0].Type == -qtype.Symbol && s.heads.startsCall(m.columns[0].At-1-listHead)
 	}
 	return m.endsWithList() && s.hasListForAtom() && s.heads.startsCall(m.lastColumnStart())

@@ -1,0 +1,247 @@
+package ticklog
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/fmtfs/fmtfs/decode/kdb/internal/logschema"
+	"github.com/fmtfs/fmtfs/decode/kdb/internal/qtype"
+)
+
+// evidence is what is known of a table's columns: from its schema, and from the messages that have been settled.
+type evidence struct {
+	// declared may be nil.
+	declared *logschema.Table
+	// namesByWidth has the names that messages give.
+	namesByWidth map[int][]string
+	cells        map[string]qtype.Cells
+	// widths has the numbers of columns that have been seen, and habits the ways in which several rows have come.
+	widths map[int]bool
+	habits map[orientation]bool
+	// matrices counts the numbers of lists that have come with each length.
+	matrices map[int64]map[int]bool
+}
+
+// settle decides each reading: by the types in its messages, then by the schema, then by the table's other messages.
+func settle(readings []*reading, declared *logschema.Table) {
+	e := &evidence{
+		declared: declared, namesByWidth: namesByWidth(readings),
+		cells: map[string]qtype.Cells{}, widths: map[int]bool{}, habits: map[orientation]bool{}, matrices: map[int64]map[int]bool{},
+	}
+	for _, r := range readings {
+		e.noteCertain(r)
+	}
+	// A square has nothing but the others to go by.
+	rank := func(r *reading) int {
+		if r.has(square) || r.shape() == matrix && r.mayBeRecords() {
+			return 3*int(matrix) + 1 + int(r.Key[1]&square)
+		}
+		return 3 * int(r.shape())
+	}
+	for _, r := range slices.SortedStableFunc(slices.Values(readings), func(a, b *reading) int { return cmp.Compare(rank(a), rank(b)) }) {
+		switch r.shape() {
+		case tabular:
+		case records:
+			r.as = asRecords
+		case lists:
+			if e.wantsCells(r) {
+				r.as = asCells
+			}
+		case matrix:
+			r.as, r.doubtful = e.settleMatrix(r)
+		case atomsAndLists:
+			r.as, r.doubtful = e.settleAtomsAndLists(r)
+		case ragged, single:
+			r.as, r.unwraps = asCells, e.settleWrapped(r)
+		}
+		e.note(r)
+	}
+}
+
+// namesOf returns the names by which a reading's columns are matched with others'.
+func (e *evidence) namesOf(r *reading, width int) []string {
+	if r.names != nil {
+		return r.names
+	}
+	return orPositional(e.namesByWidth[width], width)
+}
+
+func (e *evidence) add(name string, cells qtype.Cells) {
+	known := e.cells[name]
+	known.Merge(cells)
+	e.cells[name] = known
+}
+
+// noteCertain takes the cells that are the same in any reading. A char atom may be a string of one.
+func (e *evidence) noteCertain(r *reading) {
+	if r.shape() == matrix && r.mayBeRecords() {
+		if e.matrices[r.Longest] == nil {
+			e.matrices[r.Longest] = map[int]bool{}
+		}
+		e.matrices[r.Longest][len(r.Columns)] = true
+	}
+	if r.shape() < atomsAndLists {
+		return
+	}
+	e.widths[len(r.Columns)] = true
+	for i, name := range e.namesOf(r, len(r.Columns)) {
+		certain := r.Columns[i].Whole
+		if r.shape() == atomsAndLists {
+			certain = r.Columns[i].Atoms
+		}
+		if certain.Type != -qtype.Char {
+			e.add(name, certain)
+		}
+	}
+}
+
+// note takes a reading that has been settled.
+func (e *evidence) note(r *reading) {
+	if r.doubtful && r.shape() == matrix {
+		return
+	}
+	columns := r.columns()
+	e.widths[len(columns)], e.habits[r.as] = true, true
+	for i, name := range e.namesOf(r, len(columns)) {
+		if r.as != asCells || columns[i].cells.Type != -qtype.Char {
+			e.add(name, columns[i].cells)
+		}
+	}
+}
+
+// expectation is what a column is known to hold.
+type expectation struct {
+	// sourceType is empty if nothing is.
+	sourceType string
+	// untyped means that the schema has the column without a type, as it must have one of lists.
+	untyped bool
+}
+
+func (x expectation) isList() bool {
+	return x.sourceType == "string" || x.sourceType == "mixed" || strings.HasPrefix(x.sourceType, "list<")
+}
+
+// isInner reports whether the column holds what is in some lists, and not the lists themselves.
+func (x expectation) isInner(c *formColumn) bool {
+	return x.sourceType != "" && x.sourceType != "mixed" && x.sourceType == sourceType(c.Inner)
+}
+
+func sourceType(cells qtype.Cells) string {
+	if !cells.Seen {
+		return ""
+	}
+	_, name := cells.Describe()
+	return name
+}
+
+// expect returns an expectation for each of some columns.
+func (e *evidence) expect(r *reading, columns []formColumn) []expectation {
+	var declared []string
+	if e.declared != nil {
+		declared = e.declared.TypesOf(r.names, atomTypes(columns))
+	}
+	expected := make([]expectation, len(columns))
+	for i, name := range e.namesOf(r, len(columns)) {
+		expected[i].sourceType = sourceType(e.cells[name])
+		if declared != nil {
+			expected[i] = expectation{cmp.Or(declared[i], expected[i].sourceType), declared[i] == ""}
+		}
+	}
+	return expected
+}
+
+// atomTypes returns the type of the atoms in each column, however deep they lie, or nothing if that varies.
+func atomTypes(columns []formColumn) []string {
+	types := make([]string, len(columns))
+	for i, c := range columns {
+		if t := cmp.Or(c.Inner.Type, c.Whole.Type).Vector(); t.IsBasic() {
+			types[i] = t.Name()
+		}
+	}
+	return types
+}
+
+// wantsCells reports whether lists of one length are one row: some column is known to hold such lists, and none anything else.
+// A schema has no type for strings, so it is enough that they are all strings and it has none.
+func (e *evidence) wantsCells(r *reading) bool {
+	someList, allStrings := false, true
+	for i, x := range e.expect(r, r.Columns) {
+		whole, known := r.Columns[i].Whole, x.sourceType != "" && x.sourceType != "mixed"
+		if known && x.sourceType != sourceType(whole) {
+			return false
+		}
+		someList, allStrings = someList || known, allStrings && x.untyped && whole.Type == qtype.Char
+	}
+	return someList || allStrings
+}
+
+func (e *evidence) settleMatrix(r *reading) (_ orientation, doubtful bool) {
+	if e.wantsCells(r) {
+		return asCells, false
+	}
+	// Strings are likelier than columns that are all of chars, but q's insert takes them for those.
+	isText := r.Columns[0].Whole.Type == qtype.Char && r.Longest != 1 && !e.expect(r, r.Columns)[0].isInner(&r.Columns[0])
+	if !r.mayBeRecords() {
+		return asColumns, isText
+	}
+	record := slices.Repeat(r.Columns[:1], int(r.Longest))
+	declares := func(columns []formColumn) bool {
+		return e.declared != nil && e.declared.TypesOf(nil, atomTypes(columns)) != nil
+	}
+	fits := r.Longest > 1 && !slices.ContainsFunc(e.expect(r, record), func(x expectation) bool {
+		return x.sourceType != "" && x.sourceType != "mixed" && !x.isInner(&record[0])
+	})
+	for _, speaksFor := range []struct{ columns, records bool }{
+		{declares(r.Columns), fits && declares(record)},
+		{e.widths[len(r.Columns)], fits && e.widths[len(record)]},
+		{r.has(givenToInsert), r.has(givenToUpsert)},
+		{!fits, fits && len(e.matrices[r.Longest]) > 1},
+		{e.habits[asColumns], e.habits[asRecords]},
+	} {
+		if speaksFor.columns && !speaksFor.records {
+			return asColumns, isText
+		} else if speaksFor.records && !speaksFor.columns {
+			return asRecords, false
+		}
+	}
+	return asColumns, true
+}
+
+func (e *evidence) settleAtomsAndLists(r *reading) (_ orientation, doubtful bool) {
+	var forColumns, forCells bool
+	for i, x := range e.expect(r, r.Columns) {
+		switch c := &r.Columns[i]; {
+		case c.Atoms == c.Whole:
+		case x.isInner(c):
+			forColumns = true
+		// A column without a type holds strings whichever they are, but a vector only as a cell.
+		case x.isList() || x.sourceType == "" && x.untyped && c.Whole.Type != qtype.General:
+			forCells = true
+		}
+	}
+	if forColumns && !forCells {
+		return asColumns, false
+	}
+	return asCells, forColumns == forCells && (forColumns || !r.hasOnlyStrings())
+}
+
+func (e *evidence) settleWrapped(r *reading) []bool {
+	if !slices.ContainsFunc(r.Columns, func(c formColumn) bool { return c.Wrapped.Seen }) {
+		return nil
+	}
+	hasAtoms := slices.ContainsFunc(r.Columns, func(c formColumn) bool { return c.Whole.Type < 0 })
+	unwraps := make([]bool, len(r.Columns))
+	for i, x := range e.expect(r, r.Columns) {
+		switch c := &r.Columns[i]; {
+		case !c.Wrapped.Seen:
+		case x.sourceType != "":
+			unwraps[i] = x.isInner(c) || !x.isList()
+		case c.Wrapped.Type != qtype.General && x.untyped || c.Wrapped.Type == qtype.Char:
+		default:
+			// Beside longer lists, only the time that a tickerplant puts first is likely to be wrapped.
+			unwraps[i] = hasAtoms && (r.shape() == single || i == 0)
+		}
+	}
+	return unwraps
+}
