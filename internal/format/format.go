@@ -37,6 +37,8 @@ type Index struct {
 	// Groups is nil if the index says only that the values ascend, nulls first.
 	// It returns nil if they cannot be read, or that would cost more than it saves.
 	Groups func(context.Context) (*Groups, error)
+	// Scattered means that the rows of one value may lie apart.
+	Scattered bool
 	// Verify reads the whole file, and fails if what that says of its values is not so.
 	Verify func(context.Context) error
 }
@@ -61,6 +63,38 @@ type Part struct {
 	Path       string
 	Kind       decode.Kind
 	SourceType string
+	Shape      Shape
 	// Domain is as in a [Zone].
 	Domain func(context.Context) (*decode.Symbols, error)
+}
+
+// Shape is what the start of a stored column says that its rows are like. Later rows may yet differ.
+type Shape struct {
+	// Kind is Mixed if there is no telling.
+	Kind       decode.Kind
+	SourceType string
+	// Items bounds the bytes of all its text or the items of all its lists, or is Unbounded.
+	Items int64
+}
+
+// Unbounded stands in [Shape.Items] when only the rows can tell.
+const Unbounded = -1
+
+// Shaped is a [decode.Reader] that knows more of its rows than its column declares.
+type Shaped interface{ Shape() Shape }
+
+// ShapeOf takes a column, and its extent.
+func ShapeOf(c decode.Column, extent decode.Extent) Shape {
+	shape := Shape{c.Kind, c.SourceType, extent.Bytes}
+	switch shaped, knows := c.Data.(Shaped); {
+	case knows:
+		return shaped.Shape()
+	case c.Kind == decode.List && extent.Bytes == 0:
+		shape.Items = max(extent.Values-extent.Rows, 0)
+	case c.Kind == decode.List:
+		shape.Items = Unbounded
+	case c.Kind > decode.List || extent.Values > 0:
+		shape.Kind, shape.Items = decode.Mixed, Unbounded
+	}
+	return shape
 }

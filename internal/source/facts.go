@@ -31,6 +31,14 @@ const (
 	Durable
 )
 
+// Lifetime is that of facts about the files. Nothing is stored of what was decrypted.
+func (f *Files) Lifetime() Lifetime {
+	if f.Confidential() {
+		return ThisRun
+	}
+	return AllRuns
+}
+
 // LoadFacts returns what SaveFacts was last given for a key, if that is still known.
 func LoadFacts[T any](h *Host, key string) (facts T, found bool) {
 	record, _ := cache.Peek[[]byte](context.Background(), h.heldFacts(), cache.Key{Owner: key})

@@ -131,7 +131,9 @@ func (f *Files) Fork() *Files {
 
 // Column returns a Files for what only the table's column i depends on, so that
 // its permissions and changes leave the other columns' views alone.
-func (f *Files) Column(i int) *Files { return &Files{Host: f.Host, version: f.version, column: i} }
+func (f *Files) Column(i int) *Files {
+	return &Files{Host: f.Host, version: f.version, column: i, run: f.run}
+}
 
 // Stat describes a path. If nothing is there the error is [fs.ErrNotExist], and
 // the source changes when something appears.

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/disk"
 )
 
 const maxReported = 100
@@ -22,12 +23,12 @@ func (f *Files) Report(problem *decode.Error) {
 	}
 }
 
-// Reported returns what has been given to Report, here or where this was forked from.
+// Reported returns what has been given to Report, here or where this was forked from. For one run it is those in its files.
 func (f *Files) Reported() (problems []*decode.Error) {
 	for v := f.version; v != nil; v = v.parent {
 		v.mu.Lock()
 		problems = append(problems, v.reported...)
 		v.mu.Unlock()
 	}
-	return problems
+	return slices.DeleteFunc(problems, func(problem *decode.Error) bool { return f.run != nil && !disk.Within(problem.File, f.run.Name) })
 }

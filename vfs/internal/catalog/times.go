@@ -23,6 +23,11 @@ type shownTime struct {
 // Clock returns what gives the mtime of whatever is made from files, and from what also returns if that is
 // not nil. It can move once, when reading comes upon a file that opening did not.
 func (s *Snapshot) Clock(name string, files *source.Files, also func() []byte) func() time.Time {
+	return s.ClockBy(files.ChangeTime, name, files, also)
+}
+
+// ClockBy is Clock where also follows from other files. changed says when any of them all last changed.
+func (s *Snapshot) ClockBy(changed func() time.Time, name string, files *source.Files, also func() []byte) func() time.Time {
 	var mu sync.Mutex
 	var shown time.Time
 	generation := int64(-1)
@@ -34,14 +39,14 @@ func (s *Snapshot) Clock(name string, files *source.Files, also func() []byte) f
 			if also != nil {
 				state = append(state, also()...)
 			}
-			generation, shown = now, s.show(name, source.DigestOf(state), files)
+			generation, shown = now, s.show(name, source.DigestOf(state), files, changed)
 		}
 		return shown
 	}
 }
 
 // show gives each version of a view another second than the one before had.
-func (s *Snapshot) show(name string, identity source.Digest, files *source.Files) time.Time {
+func (s *Snapshot) show(name string, identity source.Digest, files *source.Files, changeTime func() time.Time) time.Time {
 	host := s.Catalog.Host
 	key := fmt.Sprintf("mtime 1 %q %q %q", name, host.Options.SymDir, host.Options.LogSchema)
 	s.Catalog.times.Lock()
@@ -52,16 +57,12 @@ func (s *Snapshot) show(name string, identity source.Digest, files *source.Files
 		return shown
 	}
 	// Only so far ahead, or the time of a table that is always growing would run away.
-	if changed := later(files.ChangeTime(), s.moved); known && changed.Unix() <= shown.Unix() && shown.Unix() <= max(time.Now().Unix(), changed.Unix())+1 {
+	if changed := later(changeTime(), s.moved); known && changed.Unix() <= shown.Unix() && shown.Unix() <= max(time.Now().Unix(), changed.Unix())+1 {
 		shown = shown.Add(time.Second)
 	} else {
 		shown = changed
 	}
-	lifetime := source.AllRuns
-	if files.Confidential() {
-		lifetime = source.ThisRun
-	}
-	source.SaveFacts(host, key, shownTime{identity, shown.UnixNano()}, lifetime)
+	source.SaveFacts(host, key, shownTime{identity, shown.UnixNano()}, files.Lifetime())
 	return shown
 }
 

@@ -27,6 +27,8 @@ import (
 
 // Charset is the encoding of text that is not UTF-8. The zero value converts nothing.
 type Charset struct {
+	// Name is empty if nothing is converted.
+	Name string
 	// Caveat, unless empty, warns of text in this encoding that will not be converted.
 	Caveat string
 
@@ -44,7 +46,7 @@ func Find(name string) (Charset, error) {
 	if name == "" {
 		return Charset{}, nil
 	}
-	c := Charset{encoding: lookUp(name)}
+	c := Charset{Name: name, encoding: lookUp(name)}
 	switch c.encoding {
 	case nil:
 		return c, fmt.Errorf("unknown encoding %q: use a name such as latin1, windows-1252, gbk or shift_jis", name)

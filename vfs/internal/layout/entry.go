@@ -31,14 +31,17 @@ type Entry struct {
 	Fleeting bool
 	// AlwaysExact means that every stat waits for the true size.
 	AlwaysExact bool
+	// Steady means that a directory looks at SRC for itself, so that it need not be looked up again for each name in it.
+	Steady bool
 	// Target is where a symbolic link points.
 	Target string
 
 	// dir finds out what a directory is only when something in it is asked for.
-	dir     func(ctx context.Context, listing bool) (Directory, error)
-	content Content
-	sliced  bool
-	inputs  Inputs
+	dir      func(ctx context.Context, listing bool) (Directory, error)
+	content  Content
+	sliced   bool
+	inputs   Inputs
+	snapshot *catalog.Snapshot
 }
 
 // Listed is a name in a directory.
@@ -176,6 +179,9 @@ func (e *Entry) Readable() bool {
 	return false
 }
 
+// Expired reports whether the entry is known to be of a version that is over.
+func (e *Entry) Expired() bool { return e.snapshot != nil && e.snapshot.Files.Expired() }
+
 var ownUID, ownGID = uint32(os.Geteuid()), uint32(os.Getegid())
 
 // NewFile returns a file that is made from some of a snapshot's files.
@@ -188,5 +194,5 @@ func NewFile(s *catalog.Snapshot, name string, uses *source.Files, modTime func(
 
 // NewDir returns a directory within a snapshot. open is as for [Entry.Dir].
 func NewDir(s *catalog.Snapshot, name string, modTime func() time.Time, open func(ctx context.Context, listing bool) (Directory, error)) *Entry {
-	return &Entry{Name: name, Mode: fs.ModeDir | 0o555, ModTime: modTime, UID: ownUID, GID: ownGID, dir: open, inputs: InputsOf(s, nil)}
+	return &Entry{Name: name, Mode: fs.ModeDir | 0o555, ModTime: modTime, UID: ownUID, GID: ownGID, dir: open, snapshot: s, inputs: InputsOf(s, nil)}
 }

@@ -24,11 +24,14 @@ func OpeningProblems(ctx context.Context, dir Directory) []*decode.Error {
 	if failed, ok := Additions(ctx, dir).(*catalog.Problems); ok {
 		return failed.All()
 	}
-	if failed, ok := dir.(ErrorDir); ok {
+	if failed, ok := dir.(failure); ok {
 		return failed.All()
 	}
 	return nil
 }
+
+// failure is an [ErrorDir], or a directory that adds to one.
+type failure interface{ All() []*decode.Error }
 
 // Inputs implements Directory.
 func (d ErrorDir) Inputs() Inputs { return SharedInputs(d.Snapshot) }

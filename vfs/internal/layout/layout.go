@@ -70,7 +70,7 @@ func (e *Entry) Query(ctx context.Context) (*catalog.Query, error) {
 	switch dir := dir.(type) {
 	case QueryDir:
 		return dir.Query(), nil
-	case ErrorDir:
+	case failure:
 		return nil, dir.All()[0]
 	}
 	return nil, err
@@ -90,7 +90,7 @@ func (e *Entry) Table(ctx context.Context) (*decode.Table, error) {
 		}
 		t.Files.Pin()
 		return t.Table, nil
-	case ErrorDir:
+	case failure:
 		return nil, dir.All()[0]
 	}
 	if problems := OpeningProblems(ctx, dir); len(problems) > 0 {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/fmtfs/fmtfs/vfs/internal/layout"
 	"github.com/fmtfs/fmtfs/vfs/internal/layout/columns"
+	"github.com/fmtfs/fmtfs/vfs/internal/layout/parquet"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
@@ -18,6 +19,7 @@ const DefaultLayout = "columns"
 // layouts is the one list of them.
 var layouts = map[string]func(*view.Engine) layout.Layout{
 	DefaultLayout: columns.New,
+	"parquet":     parquet.New,
 }
 
 func findLayout(name string) (func(*view.Engine) layout.Layout, error) {

@@ -11,7 +11,7 @@ import (
 	"io"
 	"io/fs"
 	"path/filepath"
-	"strings"
+	"sync/atomic"
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode/formats"
@@ -74,6 +74,7 @@ type Tree struct {
 	mirror layout.Mirror
 	log    *logger
 	end    context.CancelFunc
+	steady atomic.Pointer[steadyDir]
 }
 
 // New checks that src exists, and does no other work on it.
@@ -186,22 +187,6 @@ func (t *Tree) keepIndexOutOf(dir, role string) {
 		t.store, t.host.Store = nil, nil
 		t.log.warn(fmt.Sprintf("the index directory %s is inside %s, so measurements are not stored; choose another with --index-dir", t.config.IndexDir, role))
 	}
-}
-
-// Lookup returns the entry at a slash-separated path, "." being the root. It
-// follows no symbolic link, and decodes no rows.
-func (t *Tree) Lookup(ctx context.Context, path string) (*layout.Entry, error) {
-	entry, err := t.mirror.Root(ctx)
-	if path == "." {
-		return entry, err
-	}
-	for name := range strings.SplitSeq(path, "/") {
-		if err != nil {
-			break
-		}
-		entry, err = entry.Child(ctx, name)
-	}
-	return entry, err
 }
 
 // Follow is [follow.Run] on this tree's source.

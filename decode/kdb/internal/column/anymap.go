@@ -11,6 +11,7 @@ import (
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qtype"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/serial"
 	"github.com/fmtfs/fmtfs/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/format"
 )
 
 const (
@@ -36,6 +37,8 @@ type anymapColumn struct {
 // sample is what the first items suggest about the rest.
 type sample struct {
 	notText, enumerated, pooled, shared bool
+	// list is the type of them all, if they are vectors of one basic type.
+	list qtype.Type
 }
 
 func (f *File) anymapColumn(ctx context.Context, found *enum.Domains) (decode.Column, error) {
@@ -101,11 +104,40 @@ func (c *anymapColumn) takeSample(ctx context.Context) error {
 			t = qtype.Type(items[at+2])
 		}
 		c.sample.notText = c.sample.notText || t.Vector() != qtype.Char
+		c.sample.add(t, !sampled)
 		c.sample.pooled = c.sample.pooled || items[at] != longForm && (t.Vector() == qtype.Symbol || t.Vector() == qtype.Enum)
 		c.sample.enumerated, sampled = c.sample.enumerated || t.Vector() == qtype.Enum, true
 	}
 	c.sample.notText = c.sample.notText || !sampled
 	return nil
+}
+
+func (s *sample) add(t qtype.Type, first bool) {
+	if first && t.IsBasic() {
+		s.list = t
+	} else if t != s.list {
+		s.list = qtype.General
+	}
+}
+
+// Shape implements [format.Shaped].
+func (c *anymapColumn) Shape() format.Shape {
+	// Rows that share so little, as a column that was added with a default has, may each be all of it.
+	const fewBytes, itemHeaderBytes = 64, 2
+	t, rows, stored := c.sample.list, c.references.Rows, c.items.Size-qfile.PageBytes
+	if !c.sample.notText {
+		t = qtype.Char
+	}
+	shape := format.Shape{Items: format.Unbounded}
+	shape.Kind, shape.SourceType = qtype.Cells{Type: t}.Describe()
+	switch {
+	case t.Width() == 0:
+	case !c.sample.shared:
+		shape.Items = (stored - itemHeaderBytes*rows) / t.Width()
+	case stored <= fewBytes:
+		shape.Items = bound.Product(rows, max(stored-itemHeaderBytes, 0)/t.Width())
+	}
+	return shape
 }
 
 // itemBuilder builds the items that references lead to, within one call of one goroutine.

@@ -39,7 +39,7 @@ type indexedColumn struct {
 // indexed lets a search use the column's attribute, and a check verify it. ordered says whether the order of its values is known.
 func (f *File) indexed(data decode.Reader, ordered bool) decode.Reader {
 	h, values := f.Header, f.vector
-	c := &indexedColumn{data, format.Index{File: f.File.Path, Data: data, Rows: f.Rows}}
+	c := &indexedColumn{data, format.Index{File: f.File.Path, Data: data, Rows: f.Rows, Scattered: h.Attribute == qtype.Grouped}}
 	flat, isFlat := data.(flatReader)
 	switch grouped := h.Attribute == qtype.Grouped; {
 	case h.Attribute == qtype.Sorted && ordered:

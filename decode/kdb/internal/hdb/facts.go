@@ -21,7 +21,7 @@ import (
 )
 
 // The exported fields of these types are stored, so factsVersion changes with them. Facts with an error are never stored.
-const factsVersion = 1
+const factsVersion = 2
 
 // columnList is what one partition says that a table's columns are.
 type columnList struct {
@@ -59,12 +59,13 @@ type header struct {
 	Kind       decode.Kind
 	SourceType string
 	Extent     decode.Extent
+	Shape      format.Shape
 	BlockBytes int64
 	// Domain is the path of the symbols that it indexes, if it does.
 	Domain string
-	// Indexed means that it has an attribute, and Grouped that this is not just an order.
-	Indexed, Grouped bool
-	Warnings         []string
+	// Indexed means that it has an attribute, and Grouped that this is not just an order. Scattered is as in a [format.Index].
+	Indexed, Grouped, Scattered bool
+	Warnings                    []string
 
 	err error
 }
@@ -161,6 +162,7 @@ func (h *headers) learnColumn(ctx context.Context, files *source.Files, p *parti
 	if indexed, ok := stored.Data.(format.Indexed); ok {
 		zone, _ := indexed.ZoneAt(ctx, 0) // a stored column's reads nothing
 		c.Indexed, c.Grouped = zone.Index != nil, zone.Index != nil && zone.Index.Groups != nil
+		c.Scattered = c.Indexed && zone.Index.Scattered
 	}
 	if isRecent(time.Now(), max(h.Written.Last, p.list.Modified)) && h.cutShort == nil {
 		if err := f.CheckItems(ctx, s.Domains(files, f.File.Path)); !fault.IsAny(err, errNoDomain, errNotKDB, fault.ErrUnfinished) {
@@ -168,6 +170,7 @@ func (h *headers) learnColumn(ctx context.Context, files *source.Files, p *parti
 		}
 	}
 	c.Extent, err = stored.Data.Extent(ctx)
+	c.Shape = format.ShapeOf(stored, c.Extent)
 	return err
 }
 

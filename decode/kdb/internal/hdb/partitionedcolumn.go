@@ -159,7 +159,7 @@ func (c inPartition) lazyIndex(origin int64) *format.Index {
 		zone, err := reader.(format.Indexed).ZoneAt(ctx, 0)
 		return zone.Index, err
 	}
-	index := &format.Index{File: filepath.Join(filepath.Dir(p.path), stored.Length.File), Data: c, Rows: stored.Length.Rows, Origin: origin}
+	index := &format.Index{File: filepath.Join(filepath.Dir(p.path), stored.Length.File), Data: c, Rows: stored.Length.Rows, Origin: origin, Scattered: stored.Scattered}
 	if !p.list.SingleFile {
 		index.File = filepath.Join(p.path, stored.Length.File)
 	}
@@ -264,7 +264,7 @@ func (c *partitionedColumn) Parts(context.Context) (parts []format.Part, _ error
 	for i, p := range t.partitions {
 		if position := p.position(c.index); position != absent && p.rowsOf(position) > 0 && p.failure(position) == nil {
 			in := inPartition{c, i}
-			parts = append(parts, format.Part{Path: p.path, Kind: in.header().Kind, SourceType: in.header().SourceType, Domain: in.domain()})
+			parts = append(parts, format.Part{Path: p.path, Kind: in.header().Kind, SourceType: in.header().SourceType, Shape: in.header().Shape, Domain: in.domain()})
 		}
 	}
 	return parts, nil

@@ -48,6 +48,8 @@ type columnMetaData struct {
 	DataOffset       int64                   `thrift:"9,required"`
 	DictionaryOffset int64                   `thrift:"11,optional"`
 	Statistics       *format.Statistics      `thrift:"12,optional"`
+	BloomOffset      int64                   `thrift:"14,optional"`
+	BloomLength      int32                   `thrift:"15,optional"`
 }
 
 const listName, itemName = "list", "element"
@@ -104,12 +106,10 @@ func (c *chunk) metadata(path []string) columnMetaData {
 	if m.DataOffset > c.start {
 		m.Encodings, m.DictionaryOffset = dictionaryEncodings, c.start
 	}
-	switch {
-	case c.value != nil:
-		m.Statistics = &format.Statistics{Min: c.value, Max: c.value, MinValue: c.value, MaxValue: c.value}
-	case c.least != nil:
-		m.Statistics = &format.Statistics{Min: c.least, Max: c.most, MinValue: c.least, MaxValue: c.most}
-	case c.constant:
+	m.BloomOffset, m.BloomLength = c.bloomStart, int32(len(c.bloom))
+	if c.statistics != nil {
+		m.Statistics = c.statistics.encode(c.valueType)
+	} else if c.constant {
 		m.Statistics = &format.Statistics{NullCount: c.count()}
 	}
 	return m

@@ -1,8 +1,6 @@
 package parquet
 
 import (
-	"cmp"
-	"encoding/binary"
 	"slices"
 )
 
@@ -27,7 +25,7 @@ func (o *outline) joinZones() {
 		z := zone{Span: run[0].Span, columns: make([]storage, len(o.columns))}
 		z.End = run[len(run)-1].End
 		for i := range z.columns {
-			z.columns[i] = joinStorage(run, i)
+			z.columns[i] = joinStorage(run, i, o.columns[i].compare)
 		}
 		joined = append(joined, z)
 	}
@@ -36,7 +34,7 @@ func (o *outline) joinZones() {
 
 // joinStorage keeps what is true of a column in all the zones. Constants become a range even if they are
 // equal, so that the column has one encoding throughout.
-func joinStorage(zones []zone, column int) storage {
+func joinStorage(zones []zone, column int, compare func(a, b []byte) int) storage {
 	first := zones[0].columns[column]
 	joined := storage{constant: true, domain: first.domain}
 	var values [][]byte
@@ -51,15 +49,7 @@ func joinStorage(zones []zone, column int) storage {
 		}
 	}
 	if len(values) == len(zones) {
-		joined.least, joined.most = slices.MinFunc(values, compareSigned), slices.MaxFunc(values, compareSigned)
+		joined.statistics = &statistics{least: slices.MinFunc(values, compare), most: slices.MaxFunc(values, compare)}
 	}
 	return joined
-}
-
-// compareSigned takes integers of 4 or 8 bytes in the PLAIN encoding.
-func compareSigned(a, b []byte) int {
-	if len(a) == 4 {
-		return cmp.Compare(int32(binary.LittleEndian.Uint32(a)), int32(binary.LittleEndian.Uint32(b)))
-	}
-	return cmp.Compare(int64(binary.LittleEndian.Uint64(a)), int64(binary.LittleEndian.Uint64(b)))
 }

@@ -1,7 +1,7 @@
 package parquet
 
 import (
-	"sync/atomic"
+	"slices"
 
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
@@ -31,18 +31,16 @@ const (
 
 // layout is where everything lies in the file. It does not change.
 type layout struct {
-	id      int64 // in the cache
 	rows    int64
 	columns []column
 	// chunks holds those of each row group in turn.
-	chunks      []chunk
-	footerStart int64
-	footer      []byte
-	notes       [][]byte
-	workingSet  int64
+	chunks []chunk
+	// placed has them in the order of their offsets, and ready what else the file has: its start, any Bloom filters, and its footer.
+	placed     []*chunk
+	ready      []view.Segment
+	notes      [][]byte
+	workingSet int64
 }
-
-var layouts atomic.Int64
 
 // chunk is one column of one row group.
 type chunk struct {
@@ -52,6 +50,8 @@ type chunk struct {
 	*storage
 	// pages is set if they were measured. Otherwise they follow from the row count.
 	pages []placedPage
+	// bloomStart is where its Bloom filter lies, if it has one.
+	bloomStart int64
 }
 
 // placedPage is a page, with where it starts in the chunk.
@@ -64,13 +64,16 @@ func (c *chunk) count() int64 { return c.rows.End - c.rows.Start }
 
 // dictionaryBytes is the length of the dictionary page that starts the chunk, if one does.
 func (c *chunk) dictionaryBytes() int64 {
-	if c.constant {
+	switch {
+	case c.constant:
 		_, length := constantPages(c.valueType, c.value, c.count())
 		return int64(length)
-	} else if !c.byDictionary {
-		return 0
+	case c.runs != nil:
+		return c.runs.dictionaryBytes
+	case c.byDictionary:
+		return c.domain.pageBytes()
 	}
-	return c.domain.pageBytes()
+	return 0
 }
 
 // roomFor returns an unmeasured page of so many rows.
@@ -81,8 +84,6 @@ func (c *chunk) roomFor(rows int64) page {
 		p.bytes = 8 * eighths(rows) * c.domain.width()
 	case c.domain != nil:
 		p.bytes = rows * (4 + c.domain.Longest)
-	case c.class == text:
-		p.bytes = rows * (4 + longestChar)
 	}
 	return p
 }
@@ -97,7 +98,9 @@ func (c *chunk) size() int64 {
 	case c.constant:
 		pages, _ := constantPages(c.valueType, c.value, c.count())
 		return int64(len(pages))
-	case c.measured:
+	case c.runs != nil:
+		return int64(len(c.runs.pages))
+	case c.pages != nil:
 		last := c.pages[len(c.pages)-1]
 		return last.offset + last.slot(c.valueType)
 	}
@@ -120,13 +123,19 @@ func evenGroupRows(zoneRows, most int64) int64 {
 	return ceilDiv(ceilDiv(zoneRows, pageRows), ceilDiv(zoneRows, most)) * pageRows
 }
 
-func newLayout(o *outline, m *measurements, title string) (*layout, error) {
-	l := &layout{id: layouts.Add(1), rows: o.rows, columns: append([]column(nil), o.columns...)}
+// typedLayout has the columns as they were measured, and no chunks yet.
+func typedLayout(o *outline, m *measurements) *layout {
+	l := &layout{rows: o.rows, columns: slices.Clone(o.columns)}
 	for i, c := range m.columns {
 		if c != nil {
 			l.columns[i].valueType = c.candidates[c.choice.Load()]
 		}
 	}
+	return l
+}
+
+func newLayout(o *outline, m *measurements, title string) (*layout, error) {
+	l := typedLayout(o, m)
 	most, columns := groupSize{groupRows, groupBytes}, int64(max(len(o.columns), 1))
 	for ; ; most = (groupSize{2 * most.rows, 2 * most.bytes}) {
 		if most.rows > maxGroupRows {
@@ -143,8 +152,8 @@ func newLayout(o *outline, m *measurements, title string) (*layout, error) {
 			break
 		}
 	}
-	l.place()
-	l.footer = l.encodeFooter()
+	footerStart := l.place()
+	l.finish(footerStart, l.encodeFooter())
 	return l, nil
 }
 
@@ -207,7 +216,7 @@ func (c *chunk) addPages(pages []page) (bytes int64) {
 
 // place puts a gap before each chunk and the footer, for reading ahead to end in. A chunk
 // also has memory pages of its own, as the kernel reads and fails those whole.
-func (l *layout) place() {
+func (l *layout) place() (footerStart int64) {
 	var total int64
 	for i := range l.chunks {
 		l.chunks[i].end = l.chunks[i].size()
@@ -222,6 +231,7 @@ func (l *layout) place() {
 	}
 	for i := range l.chunks {
 		c := &l.chunks[i]
+		l.placed = append(l.placed, c)
 		skip(max(gapBytesPerRow*c.count(), leastGap))
 		c.start, c.end = offset, offset+c.end
 		if offset = c.end; c.end-c.start > largestRead {
@@ -229,9 +239,17 @@ func (l *layout) place() {
 		}
 	}
 	skip(max(8*total, leastFooterGap))
-	l.footerStart = offset
+	return offset
 }
 
-func (l *layout) Size() int64       { return l.footerStart + int64(len(l.footer)) }
+func readyAt(start int64, data []byte) view.Segment {
+	return view.Segment{Start: start, End: start + int64(len(data)), Ready: data}
+}
+
+func (l *layout) finish(footerStart int64, footer []byte) {
+	l.ready = slices.Concat([]view.Segment{readyAt(0, []byte(magic))}, l.ready, []view.Segment{readyAt(footerStart, footer)})
+}
+
+func (l *layout) Size() int64       { return l.ready[len(l.ready)-1].End }
 func (l *layout) Notes() [][]byte   { return l.notes }
 func (l *layout) WorkingSet() int64 { return l.workingSet }

@@ -198,8 +198,8 @@ func TestANoteSparesItsOwnRunUnlessTheTypeHasChanged(t *testing.T) {
 		}
 		was, _ := plan(c.was, nil)
 		want, _ := plan(c.is, nil)
-		if got, decoded := plan(c.is, was.notes[0]); !bytes.Equal(got.footer, want.footer) || decoded != c.wantDecoded {
-			t.Errorf("%s: got %d rows decoded and the footer %q, want %d and %q", name, decoded, got.footer, c.wantDecoded, want.footer)
+		if got, decoded := plan(c.is, was.notes[0]); !bytes.Equal(got.ready[1].Ready, want.ready[1].Ready) || decoded != c.wantDecoded {
+			t.Errorf("%s: got %d rows decoded and the footer %q, want %d and %q", name, decoded, got.ready[1].Ready, c.wantDecoded, want.ready[1].Ready)
 		}
 	}
 }

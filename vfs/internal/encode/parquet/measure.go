@@ -18,8 +18,9 @@ const maxValueBytes = 1 << 30
 type measurements struct {
 	columns  []*measuredColumn // nil for the others
 	measured int64
-	// stripes divides each zone into runs of pageRows. A row group is made of whole ones.
+	// stripes divides each zone. A row group is made of whole ones.
 	stripes []stripe
+	strict  bool
 }
 
 type stripe struct {
@@ -43,26 +44,26 @@ type measuredColumn struct {
 }
 
 func newMeasurements(o *outline) (*measurements, error) {
-	m := &measurements{columns: make([]*measuredColumn, len(o.columns))}
+	m := &measurements{columns: make([]*measuredColumn, len(o.columns)), strict: o.strict}
 	for _, c := range o.columns {
 		if !c.measured {
 			continue
 		}
 		m.measured++
-		if o.rows/pageRows > maxChunks/m.measured {
+		if o.rows/o.stripeRows > maxChunks/m.measured {
 			return nil, errTooLarge(c.alone.Title)
 		}
 	}
 	for i := 0; i < len(o.zones) && m.measured > 0; i++ {
 		z := &o.zones[i]
-		for row := z.Start; row < z.End; row += pageRows {
-			m.stripes = append(m.stripes, stripe{source.Span{Start: row, End: min(row+pageRows, z.End)}, z})
+		for row := z.Start; row < z.End; row += o.stripeRows {
+			m.stripes = append(m.stripes, stripe{source.Span{Start: row, End: min(row+o.stripeRows, z.End)}, z})
 		}
 	}
 	for i := range o.columns {
 		if c := &o.columns[i]; c.measured {
 			m.columns[i] = &measuredColumn{
-				column: c, index: i, candidates: candidates(&c.alone.Columns[0].Column),
+				column: c, index: i, candidates: c.candidates(),
 				pages: make([][]page, len(m.stripes)), under: make([]int64, len(m.stripes)),
 				ruledOut: make([]uint64, len(m.stripes)), damaged: make([]bool, len(m.stripes)),
 			}
@@ -72,6 +73,13 @@ func newMeasurements(o *outline) (*measurements, error) {
 		}
 	}
 	return m, nil
+}
+
+func (c *column) candidates() []valueType {
+	if c.belied != nil || c.byDictionary {
+		return []valueType{c.valueType}
+	}
+	return candidates(&c.alone.Columns[0].Column)
 }
 
 // due reports whether a stripe has yet to be measured for the type that the column now has.
@@ -109,7 +117,7 @@ func (m *measurements) measureStripe(ctx context.Context, c *measuredColumn, str
 	for m.due(c, stripe) && err == nil {
 		c.under[stripe] = c.choice.Load()
 		c.pages[stripe], err = c.paginate(ctx, stripe, m.stripes[stripe].Span)
-		if fault.Lasting(err) {
+		if fault.Lasting(err) && !m.strict {
 			c.damaged[stripe], err = true, nil
 		}
 	}
@@ -120,6 +128,9 @@ var scratch = sync.Pool{New: func() any { return new([]byte) }}
 
 // paginate cuts rows into pages of one candidate type, unless a row rules that out.
 func (c *measuredColumn) paginate(ctx context.Context, stripe int, rows source.Span) (pages []page, err error) {
+	if c.byDictionary {
+		return c.measureDictionary(ctx, rows)
+	}
 	choice := c.under[stripe]
 	buffer := scratch.Get().(*[]byte)
 	b := newBuilder(c.candidates[choice], c.alone.Style, (*buffer)[:0])
@@ -138,12 +149,14 @@ func (c *measuredColumn) paginate(ctx context.Context, stripe int, rows source.S
 	}
 	_, err = c.alone.EachBatch(ctx, rows.Start, rows.End, func(vectors []decode.Vector, count int) (bool, error) {
 		for row := range count {
-			if !b.addRow(&vectors[0], row) {
+			if holds := b.addRow(&vectors[0], row); !holds && c.belied != nil {
+				return false, c.belied(ctx, next)
+			} else if !holds {
 				c.ruledOut[stripe] |= 1<<c.ruleOut(choice, &vectors[0], row) - 1<<choice
 				return false, nil
 			}
 			next++
-			if len(b.values)+len(b.definitions) >= pageBytes {
+			if len(b.values)+len(b.definitions) >= pageBytes || next-first == pageRows {
 				endPage()
 			}
 		}

@@ -9,13 +9,14 @@ import (
 	"sort"
 
 	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/vfs/internal/encode"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
 // note is the measurements of one run, as they are stored. It has no values in it. Numbers are unsigned varints:
 //
 //	rows | for each measured column: length, key | choice | ruled out | count × stripe
-//	stripe   count × (rows, entries, bytes)
+//	stripe   count × (rows, entries, bytes, distinct)
 type note struct {
 	rows    int64
 	columns map[string]notedColumn
@@ -52,6 +53,14 @@ func (c *measuredColumn) key() string {
 	return fmt.Sprintf("%q %d %v", c.label(), len(c.candidates), c.candidates[0])
 }
 
+// notes returns none if they would spare nothing.
+func (m *measurements) notes(runs []run, counting encode.Counting) (notes [][]byte) {
+	for i := 0; i < len(runs) && (counting == encode.ByScan || m.measured > 0); i++ {
+		notes = append(notes, m.note(runs[i]))
+	}
+	return notes
+}
+
 // note returns nil for a run that could not all be read.
 func (m *measurements) note(r run) (text []byte) {
 	add := func(numbers ...int64) {
@@ -77,7 +86,7 @@ func (m *measurements) note(r run) (text []byte) {
 		for _, pages := range c.pages[r.first:r.end] {
 			add(int64(len(pages)))
 			for _, p := range pages {
-				add(p.rows, p.entries, p.bytes)
+				add(p.rows, p.entries, p.bytes, p.distinct)
 			}
 		}
 	}
@@ -94,8 +103,8 @@ func parseNote(text []byte) *note {
 		for c.pages = make([][]page, 0, in.Count()); !in.Damaged && len(c.pages) < cap(c.pages); {
 			pages := make([]page, in.Count())
 			for i := range pages {
-				rows := in.Number(1, pageRows)
-				pages[i] = page{rows: rows, entries: in.Number(rows, math.MaxInt32), bytes: in.Number(0, maxValueBytes)}
+				rows := in.Number(1, maxGroupRows)
+				pages[i] = page{rows: rows, entries: in.Number(rows, math.MaxInt32), bytes: in.Number(0, maxValueBytes), distinct: in.Number(0, rows)}
 			}
 			c.pages = append(c.pages, pages)
 		}

@@ -3,6 +3,7 @@ package parquet
 import (
 	"context"
 	"math"
+	"sync/atomic"
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/fault"
@@ -12,8 +13,6 @@ import (
 )
 
 const (
-	// longestChar is the most that one stored byte can become in UTF-8.
-	longestChar = 4
 	// Room for a domain's longest symbol in every row is better than a measuring pass, up to this much a row.
 	symbolRoom = 64
 	// maxChunks bounds the memory that a layout takes, and keeps a footer within what readers accept.
@@ -25,9 +24,14 @@ type outline struct {
 	rows    int64
 	columns []column
 	zones   []zone
+	// stripeRows is how many rows are measured together.
+	stripeRows int64
+	// strict means that damage fails the measuring. Otherwise it is left for the pages that hold it to report.
+	strict bool
 }
 
 type column struct {
+	id int64 // in the cache
 	// alone reads just this column.
 	alone *encode.Rows
 	// measured means that only its values tell its type or its room. valueType is not known until then.
@@ -35,6 +39,8 @@ type column struct {
 	// byDictionary means that each chunk starts with a dictionary of its symbols.
 	byDictionary bool
 	valueType
+	// belied, if set, means that the type was settled from headers. It is called for a row that does not fit.
+	belied func(ctx context.Context, row int64) error
 }
 
 // zone is rows that are stored together, such as a partition's. No row group spans two.
@@ -49,8 +55,11 @@ type storage struct {
 	constant bool
 	value    []byte
 	domain   *domain
-	// least and most are set where constants were joined.
-	least, most []byte
+	// statistics is nil unless they are known.
+	statistics *statistics
+	bloom      []byte
+	// runs is set if the pages are made from an index.
+	runs *runPages
 }
 
 func newOutline(ctx context.Context, table *encode.Rows, rows int64) (*outline, error) {
@@ -58,18 +67,12 @@ func newOutline(ctx context.Context, table *encode.Rows, rows int64) (*outline, 
 	if err != nil {
 		return nil, err
 	}
-	o := &outline{rows: rows}
+	o := &outline{rows: rows, stripeRows: pageRows}
 	for i, c := range table.Columns {
 		if c.Err != nil && rows == 0 { // no page would report it, and the count may be its doing
 			return nil, c.Err
 		}
-		alone := *table
-		alone.Columns, alone.End = table.Columns[i:i+1], rows
-		t, declared := declaredType(&c.Column)
-		bounded := t.width() > 0 || c.Kind == decode.Symbol || c.Kind == decode.Text && c.SourceType == "char"
-		// Sources that store whole rows have to be scanned anyway, and measuring keeps their row groups small enough to cache.
-		known := declared && bounded && !t.list && extents.Columns[i].Values == 0 && table.Counting != encode.ByScan
-		o.columns = append(o.columns, column{alone: &alone, measured: !known, valueType: t})
+		o.columns = append(o.columns, newColumn(table, i, rows, extents.Columns[i]))
 	}
 	for row := int64(0); row < rows; row = o.zones[len(o.zones)-1].End {
 		if len(o.zones)*len(o.columns) > maxChunks {
@@ -90,6 +93,23 @@ func newOutline(ctx context.Context, table *encode.Rows, rows int64) (*outline, 
 	return o, nil
 }
 
+var columnsMade atomic.Int64
+
+func newColumn(table *encode.Rows, i int, rows int64, extent decode.Extent) column {
+	alone, c := *table, table.Columns[i]
+	alone.Columns, alone.End = table.Columns[i:i+1], rows
+	t, declared := declaredType(&c.Column)
+	chars := isChar(c.Kind, c.SourceType)
+	bounded := t.width() > 0 || c.Kind == decode.Symbol || chars
+	// Sources that store whole rows have to be scanned anyway, and measuring keeps their row groups small enough to cache.
+	known := declared && bounded && !t.list && extent.Values == 0 && table.Counting != encode.ByScan
+	return column{id: columnsMade.Add(1), alone: &alone, measured: !known, byDictionary: known && chars, valueType: t}
+}
+
+func isChar(kind decode.Kind, sourceType string) bool {
+	return kind == decode.Text && sourceType == "char"
+}
+
 func errTooLarge(title string) error {
 	return &decode.Error{
 		Kind: decode.ErrLimit, File: title, Cause: "has too many rows, columns or partitions for one Parquet footer",
@@ -101,6 +121,9 @@ func (o *outline) zoneAt(ctx context.Context, row int64) (zone, error) {
 	z := zone{Span: source.Span{Start: row, End: o.rows}, columns: make([]storage, len(o.columns))}
 	for i := range o.columns {
 		c := &o.columns[i]
+		if c.byDictionary {
+			z.columns[i].domain = allChars
+		}
 		indexed, ok := c.alone.Columns[0].Data.(format.Indexed)
 		if !ok {
 			continue
@@ -137,7 +160,7 @@ func (c *column) constantAt(ctx context.Context, row int64) (storage, error) {
 	if c.measured || c.class != date && (c.class != integer || c.unsigned) || !b.addRow(&v, 0) {
 		return storage{}, nil
 	}
-	return storage{constant: true, value: b.values}, nil
+	return storage{constant: true, value: b.values, statistics: &statistics{least: b.values, most: b.values}}, nil
 }
 
 // chooseSymbols gives a column of symbols dictionaries, or else room for the longest in each row, or else has it measured.

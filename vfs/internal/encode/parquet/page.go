@@ -19,7 +19,8 @@ const (
 )
 
 // page is the room that some rows need: their entries, and the bytes of their values.
-type page struct{ rows, entries, bytes int64 }
+// Where it is a dictionary that is measured, the bytes are those of its distinct values.
+type page struct{ rows, entries, bytes, distinct int64 }
 
 // slot returns the bytes that the page takes in the file, however many of its rows turn out to be null.
 func (p page) slot(t valueType) int64 {
@@ -67,7 +68,7 @@ func dictionaryHeader(count, size int) []byte {
 	})
 }
 
-func marshal[T pageHeader | rowGroup | fileHead | fileTail](structure T) []byte {
+func marshal[T pageHeader | format.BloomFilterHeader | rowGroup | fileHead | fileTail](structure T) []byte {
 	encoded, err := thrift.Marshal(new(thrift.CompactProtocol), &structure)
 	if err != nil {
 		panic(err) // only a type that Thrift cannot express fails

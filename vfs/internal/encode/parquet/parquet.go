@@ -23,9 +23,12 @@ import (
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
-// Output makes one file for a whole table. Some of its text is JSON, so its version follows that of the spellings.
+// Version changes whenever the bytes of any file do. Some of their text is JSON, so it follows that of the spellings.
+const Version = 100*render.Version + 5
+
+// Output makes one file for a whole table.
 var Output = encode.Output{
-	Table: []string{".parquet"}, Version: 100*render.Version + 4, SizedByDomains: true,
+	Table: []string{".parquet"}, Version: Version, SizedByDomains: true,
 	Plan: func(rows *encode.Rows) view.Planner { return &planner{rows: rows} },
 }
 
@@ -82,7 +85,9 @@ func (p *planner) bound(extents encode.Extents, zones int64) int64 {
 	for i, c := range p.rows.Columns {
 		name := 2 * float64(len(c.Label))
 		pages := float64(json.Bound([]decode.Kind{c.Kind}, extents.Columns[i:i+1])) + rows*rowBytes
-		if c.Kind == decode.Symbol {
+		if isChar(c.Kind, c.SourceType) {
+			pages += groups * float64(allChars.pageBytes())
+		} else if c.Kind == decode.Symbol {
 			pages += rows * (symbolRoom + maxDictionaryBytes/pageRows)
 		}
 		// A chunk that is longer than largestRead is followed by up to twice that.
@@ -118,10 +123,6 @@ func (p *planner) Plan(ctx context.Context, stored [][]byte, slots task.Slots, w
 	if err != nil {
 		return nil, err
 	}
-	if p.rows.Counting == encode.ByScan || m.measured > 0 {
-		for _, r := range runs {
-			l.notes = append(l.notes, m.note(r))
-		}
-	}
+	l.notes = m.notes(runs, p.rows.Counting)
 	return l, nil
 }

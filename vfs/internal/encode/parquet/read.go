@@ -3,6 +3,7 @@ package parquet
 import (
 	"context"
 	"fmt"
+	"slices"
 	"sort"
 
 	"github.com/fmtfs/fmtfs/decode"
@@ -12,15 +13,16 @@ import (
 
 // chunkAt returns the first chunk that ends after an offset, or nil.
 func (l *layout) chunkAt(offset int64) *chunk {
-	if i := sort.Search(len(l.chunks), func(i int) bool { return l.chunks[i].end > offset }); i < len(l.chunks) {
-		return &l.chunks[i]
+	if i := sort.Search(len(l.placed), func(i int) bool { return l.placed[i].end > offset }); i < len(l.placed) {
+		return l.placed[i]
 	}
 	return nil
 }
 
 // pageAt takes an offset in the file, past the chunk's dictionary.
 func (c *chunk) pageAt(offset int64) placedPage {
-	if offset -= c.start; c.measured {
+	offset -= c.start
+	if c.pages != nil {
 		return c.pages[sort.Search(len(c.pages), func(i int) bool { return c.pages[i].offset > offset })-1]
 	}
 	full, first := c.fullPage(), c.dictionaryBytes()
@@ -30,16 +32,16 @@ func (c *chunk) pageAt(offset int64) placedPage {
 }
 
 func (l *layout) SegmentAt(offset int64) view.Segment {
-	c := l.chunkAt(offset)
+	c, ready := l.chunkAt(offset), l.ready[slices.IndexFunc(l.ready, func(s view.Segment) bool { return s.End > offset })]
 	switch {
-	case offset < int64(len(magic)):
-		return view.Segment{End: int64(len(magic)), Ready: []byte(magic)}
-	case offset >= l.footerStart:
-		return view.Segment{Start: l.footerStart, End: l.Size(), Ready: l.footer}
+	case offset >= ready.Start:
+		return ready
 	case c == nil:
-		return view.Segment{Start: offset, End: l.footerStart, Blank: true}
+		return view.Segment{Start: offset, End: ready.Start, Blank: true}
 	case offset < c.start:
 		return view.Segment{Start: offset, End: c.start, Blank: true}
+	case c.runs != nil:
+		return view.Segment{Start: c.start, End: c.end, RunStart: c.start, RunEnd: c.end}
 	case c.constant:
 		pages, _ := constantPages(c.valueType, c.value, c.count())
 		return view.Segment{Start: c.start, End: c.end, Ready: pages}
@@ -52,11 +54,17 @@ func (l *layout) SegmentAt(offset int64) view.Segment {
 
 func (l *layout) Fill(ctx context.Context, start int64, slot []byte) (err error) {
 	c := l.chunkAt(start)
+	if c.runs != nil {
+		copy(slot, c.runs.pages)
+		return c.runs.verify(ctx, c.column, c.rows)
+	}
 	var symbols *dictionary
 	if c.byDictionary {
-		symbols, err = l.dictionaryOf(ctx, c)
+		symbols, err = c.dictionaryOf(ctx, c.rows, c.domain.Count)
 		if err != nil {
 			return err
+		} else if int64(symbols.count) > c.domain.Count {
+			return view.ErrMismatch
 		}
 		c.warn(symbols.notes)
 	}
@@ -91,7 +99,7 @@ func (c *column) addRows(ctx context.Context, b *builder, row, end int64) error 
 		added := b.addRows(&vectors[0], rows)
 		row += int64(added)
 		if added < rows {
-			return false, c.misfit(&vectors[0], added, row)
+			return false, c.misfit(ctx, &vectors[0], added, row)
 		}
 		return true, b.speller.Err()
 	})
@@ -110,7 +118,10 @@ func (c *column) warn(notes render.Notes) {
 func (c *column) label() string { return c.alone.Columns[0].Label }
 
 // misfit explains a value that the column's type does not hold. i is its place in the vector.
-func (c *column) misfit(v *decode.Vector, i int, row int64) error {
+func (c *column) misfit(ctx context.Context, v *decode.Vector, i int, row int64) error {
+	if c.belied != nil {
+		return c.belied(ctx, row)
+	}
 	if c.measured || !isTemporal(v.Kind) {
 		return view.ErrMismatch
 	}
@@ -121,6 +132,6 @@ func (c *column) refuse(row int64, value string) error {
 	return &decode.Error{
 		Kind: decode.ErrLimit, File: c.alone.Title, Place: fmt.Sprintf("row %d of column %q", row+1, c.label()),
 		Cause: value + " is outside the range of the column's type in Parquet",
-		Cure:  "leave the column out of _table.parquet with _only, or read it as CSV or JSON",
+		Cure:  "leave the column out of the query, or of _table.parquet with _only, or read it as CSV or JSON",
 	}
 }

@@ -37,6 +37,8 @@ type valueType struct {
 	unit time.Duration
 	// list means that each row is a list of such values.
 	list bool
+	// lenient text holds any other value too, as CSV spells it.
+	lenient bool
 }
 
 // naturalTypes holds the type that all but the most extreme values of a kind fit.
@@ -72,9 +74,14 @@ var itemKinds = map[string]decode.Kind{
 	"timespan": decode.Timespan, "time": decode.Time, "second": decode.Second, "minute": decode.Minute,
 }
 
+// typeWord is a format's word for the type of a value, or of a list's items.
+func typeWord(sourceType string) string {
+	return strings.ToLower(strings.TrimRight(strings.TrimPrefix(sourceType, "list<"), ">?"))
+}
+
 // declaredType returns the type that a column says it has, if it says.
 func declaredType(c *decode.Column) (t valueType, declared bool) {
-	word, kind := strings.ToLower(strings.TrimRight(strings.TrimPrefix(c.SourceType, "list<"), ">?")), c.Kind
+	word, kind := typeWord(c.SourceType), c.Kind
 	list := kind == decode.List
 	if list {
 		kind = cmp.Or(itemKinds[word], decode.Text)

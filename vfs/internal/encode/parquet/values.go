@@ -175,11 +175,22 @@ func (b *builder) addRow(v *decode.Vector, row int) (holds bool) {
 		return c.kind == decode.List && b.addItems(v, v.NodesAt(row)[1:])
 	}
 	b.addEntry(present, 0)
-	if b.class == jsonText {
+	switch {
+	case b.class == jsonText:
 		b.addByteArray(func(dst []byte) []byte { return b.speller.AppendJSON(dst, v, row) })
-		return true
+	case b.lenient && c.kind != decode.Text:
+		b.addByteArray(func(dst []byte) []byte { return b.speller.Append(dst, v, row) })
+	default:
+		return b.addValue(c)
 	}
-	return b.addValue(c)
+	return true
+}
+
+// plain returns a row that is not null in the PLAIN encoding, until the builder is next used.
+func (b *builder) plain(v *decode.Vector, row int) (value []byte, holds bool) {
+	b.reset()
+	holds = b.addRow(v, row)
+	return b.values, holds
 }
 
 func (b *builder) addEntry(definition, repetition byte) {

@@ -1,0 +1,236 @@
+package parquet
+
+import (
+	"context"
+	"fmt"
+	"io/fs"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/fmtfs/fmtfs/cache"
+	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/source"
+	"github.com/fmtfs/fmtfs/internal/task"
+	"github.com/fmtfs/fmtfs/vfs/internal/catalog"
+	"github.com/fmtfs/fmtfs/vfs/internal/encode"
+	"github.com/fmtfs/fmtfs/vfs/internal/encode/parquet"
+	"github.com/fmtfs/fmtfs/vfs/internal/layout"
+	"github.com/fmtfs/fmtfs/vfs/internal/view"
+)
+
+// keptFileBytes is the room for a table's files that are not open, each of which holds its footer once it has been.
+const keptFileBytes = 16 << 20
+
+// dataset is one version of a table.
+type dataset struct {
+	table  *catalog.Table
+	engine *view.Engine
+	// partitions is in order, and byName finds one by its directory. A table without any has one with no name.
+	partitions []*partitionDir
+	byName     map[string]*partitionDir
+	directory  func() layout.Directory
+	schema     task.Once[*settled]
+	files      *cache.Cache
+	// changed is when any partition last did. That is the soonest that a file is known to have had today's schema.
+	changed func() time.Time
+}
+
+type settled struct {
+	*parquet.Schema
+	digest source.Digest
+}
+
+func newDataset(t *catalog.Table, engine *view.Engine) *dataset {
+	d := &dataset{table: t, engine: engine, files: cache.New(keptFileBytes), changed: sync.OnceValue(t.Files.ChangeTime)}
+	d.directory = sync.OnceValue(func() layout.Directory {
+		d.findPartitions()
+		if !d.partitioned() {
+			return d.partitions[0]
+		}
+		return d
+	})
+	return d
+}
+
+func (d *dataset) partitioned() bool { return d.table.Files.Runs() != nil }
+
+func (d *dataset) findPartitions() {
+	t := d.table
+	if !d.partitioned() {
+		d.partitions = []*partitionDir{{dataset: d, problems: t.Problems, parts: []int{0}}}
+		return
+	}
+	d.byName = map[string]*partitionDir{}
+	speller, value := t.Catalog.Env.Style.NewSpeller(), decode.Vector{Kind: t.Columns[0].Kind, Len: 1}
+	for i, run := range t.Files.Runs() {
+		value.Ints = []int64{run.Value}
+		name := t.Named[0].Stem + "=" + string(speller.Append(nil, &value, 0))
+		if d.byName[name] == nil { // segments can hold several of one value
+			d.byName[name] = &partitionDir{dataset: d, name: name, problems: &catalog.Problems{Snapshot: d.snapshotOf(run)}}
+			d.partitions = append(d.partitions, d.byName[name])
+		}
+		d.byName[name].parts = append(d.byName[name].parts, i)
+	}
+}
+
+func (d *dataset) snapshotOf(run source.Run) *catalog.Snapshot {
+	snapshot := *d.table.Snapshot
+	snapshot.Files = snapshot.Files.Of(run)
+	return &snapshot
+}
+
+func (d *dataset) Inputs() layout.Inputs       { return layout.SharedInputs(d.table.Snapshot) }
+func (d *dataset) MeasuredRows() (int64, bool) { return 0, false }
+
+func (d *dataset) List(context.Context) ([]layout.Listed, error) {
+	listed := make([]layout.Listed, len(d.partitions))
+	for i, p := range d.partitions {
+		listed[i] = layout.Listed{Name: p.name, Type: fs.ModeDir}
+	}
+	return listed, nil
+}
+
+func (d *dataset) Child(_ context.Context, name string) (*layout.Entry, error) {
+	p := d.byName[name]
+	if p == nil {
+		return nil, fs.ErrNotExist
+	}
+	files := p.problems.Files
+	modTime := func() time.Time { return d.table.Clock(d.table.Title+"//"+name, files, nil)() }
+	return layout.NewDir(d.table.Snapshot, name, modTime, func(context.Context, bool) (layout.Directory, error) { return p, nil }), nil
+}
+
+func (d *dataset) settle(ctx context.Context, thorough bool) (*settled, error) {
+	return d.schema.Get(ctx, d.table.Catalog.Env.Life, func(ctx context.Context) (*settled, error) {
+		stored := *d.table.Whole.Rows
+		stored.Columns = stored.Columns[1:]
+		schema, err := parquet.Dataset{Rows: &stored, Files: d.table.Files, Alone: d.rowsOf}.Settle(ctx, thorough)
+		if err != nil {
+			return nil, err
+		}
+		return &settled{schema, source.DigestOf([]byte(schema.String()))}, nil
+	})
+}
+
+// rowsOf leaves out the partition column.
+func (d *dataset) rowsOf(run source.Run) *encode.Rows {
+	alone := run.Alone()
+	rows := &encode.Rows{Env: d.table.Catalog.Env, Title: run.Name, End: alone.Rows, Err: alone.Err, Count: alone.Count, Counting: encode.ByScan}
+	if alone.Rows == decode.UnknownRows {
+		rows.End = encode.ToTheEnd
+	} else {
+		rows.Count, rows.Counting = func(context.Context) (int64, error) { return alone.Rows, nil }, encode.ByHeaders
+	}
+	for i, column := range alone.Columns[1:] {
+		rows.Columns = append(rows.Columns, &encode.Column{Column: column, Label: d.table.Named[1+i].Label})
+	}
+	return rows
+}
+
+// file is a part, with what it is made from.
+type file struct {
+	*view.Padded
+	uses    *source.Files
+	modTime func() time.Time
+}
+
+// file takes the index of a run.
+func (d *dataset) file(ctx context.Context, i int) (*file, error) {
+	return cache.Get(ctx, d.files, cache.Key{Index: int64(i)}, func(ctx context.Context) (*file, int64, error) {
+		t := d.table
+		if !d.partitioned() {
+			return d.newFile(t.Whole.Rows, t.Files, parquet.NewPart(t.Whole.Rows), source.Digest{}), 0, nil
+		}
+		schema, err := d.settle(ctx, false)
+		if err != nil {
+			return nil, 0, err
+		}
+		const columnBytes, rowsPerByte = 2 << 10, 128
+		run := t.Files.Runs()[i]
+		rows := d.rowsOf(run)
+		bytes := int64(len(rows.Columns)+1) * (columnBytes + min(rows.End, 1<<25)/rowsPerByte)
+		return d.newFile(rows, t.Files.Of(run), schema.NewPart(run, rows), schema.digest), bytes, nil
+	})
+}
+
+func (d *dataset) newFile(rows *encode.Rows, files *source.Files, padder view.Padder, schema source.Digest) *file {
+	name := fmt.Sprintf("part %d %x", parquet.Version, schema)
+	spec := view.Spec{Table: rows.Title, Names: []string{name}, Files: files, Err: rows.Err}
+	// A mount may be made again with another --encoding, which can change the bytes and not the size.
+	also := func() []byte { return []byte(name + rows.Style.Charset.Name) }
+	return &file{d.engine.NewPadded(spec, padder), files, d.table.ClockBy(d.changed, rows.Title+"//part", files, also)}
+}
+
+// ToIndex implements [layout.Indexer].
+func (d *dataset) ToIndex(ctx context.Context, _ bool) (all [][]layout.Indexable) {
+	d.directory()
+	if d.partitioned() {
+		_, _ = d.settle(ctx, true) // each file gives any error
+	}
+	for _, p := range d.partitions {
+		for _, i := range p.parts {
+			all = append(all, []layout.Indexable{unopened{d, i}})
+		}
+	}
+	return all
+}
+
+// unopened spares holding every file of a table in memory.
+type unopened struct {
+	*dataset
+	run int
+}
+
+func (u unopened) Index(ctx context.Context) error {
+	f, err := u.file(ctx, u.run)
+	if err != nil {
+		return err
+	}
+	return f.Index(ctx)
+}
+
+// partitionDir has a part for each run of one value.
+type partitionDir struct {
+	dataset  *dataset
+	name     string
+	parts    []int
+	problems *catalog.Problems
+	checked  sync.Once
+}
+
+func partName(i int) string { return fmt.Sprintf("part-%d.parquet", i) }
+
+func (p *partitionDir) Inputs() layout.Inputs { return layout.InputsOf(p.problems.Snapshot, nil) }
+
+// errors has what the headers have shown, and what readers have met since.
+func (p *partitionDir) errors() layout.ErrorDir {
+	p.checked.Do(func() {
+		for i := 0; i < len(p.parts) && p.dataset.partitioned(); i++ {
+			_ = p.problems.Note(p.dataset.table.Files.Runs()[p.parts[i]].Alone().Err)
+		}
+	})
+	return layout.ErrorDir{Problems: p.problems}
+}
+
+func (p *partitionDir) List(ctx context.Context) ([]layout.Listed, error) {
+	listed, err := p.errors().List(ctx)
+	for i := range p.parts {
+		listed = append(listed, layout.Listed{Name: partName(i)})
+	}
+	return listed, err
+}
+
+func (p *partitionDir) Child(ctx context.Context, name string) (*layout.Entry, error) {
+	i := slices.IndexFunc(p.parts, func(run int) bool { return name == partName(run-p.parts[0]) })
+	if i < 0 {
+		return p.errors().Child(ctx, name)
+	}
+	f, err := p.dataset.file(ctx, p.parts[i])
+	if err != nil {
+		return nil, p.problems.Note(err)
+	}
+	entry := layout.NewFile(p.problems.Snapshot, name, f.uses, f.modTime, layout.ViewFile{View: f.Padded, Problems: p.problems})
+	entry.AlwaysExact = true
+	return entry, nil
+}
