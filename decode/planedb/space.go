@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/fault"
@@ -19,7 +20,10 @@ func openFolder(files *source.Files, dir string, all specs) (*source.Source, err
 	if err != nil {
 		return nil, err
 	}
-	folder := &source.Source{Format: "planedb"}
+	folder := &source.Source{Format: "planedb", Covers: func(name string) bool {
+		owner, numbered := spaceOfTable(name)
+		return numbered && slices.ContainsFunc(spaces, func(space string) bool { return strings.EqualFold(space, owner) })
+	}}
 	for _, space := range spaces {
 		folder.Members = append(folder.Members, source.Member{Name: space,
 			Open: func(ctx context.Context, files *source.Files) (*decode.Table, error) {
