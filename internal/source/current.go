@@ -41,6 +41,9 @@ func (f *Files) Invalidate() {
 		v.distrust()
 		v.mu.Unlock()
 	}
+	for _, other := range f.included() {
+		other.Invalidate()
+	}
 }
 
 // Expired reports whether the version is known to be over, without looking at the disk.
@@ -53,7 +56,7 @@ func (f *Files) Expired() bool {
 			return true
 		}
 	}
-	return false
+	return slices.ContainsFunc(f.included(), (*Files).Expired)
 }
 
 // Current looks at the disk again, and reports whether the whole version still holds.
@@ -64,7 +67,7 @@ func (f *Files) Current(ctx context.Context) bool {
 			return false
 		}
 	}
-	return !f.Expired() && f.partitionsHold(ctx)
+	return !f.Expired() && f.partitionsHold(ctx) && !slices.ContainsFunc(f.included(), func(other *Files) bool { return !other.Current(ctx) })
 }
 
 func (h *Host) pathsHold(ctx context.Context, v *version, fresh *disk.Resolver) bool {

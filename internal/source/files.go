@@ -79,6 +79,7 @@ type version struct {
 	sealed   bool
 	settling int
 	expires  time.Time
+	included []*Files
 
 	partitioned
 }

@@ -75,6 +75,8 @@ type Partitions struct {
 	// Open is the member's, for only some partitions. Even with none, the table has
 	// the newest columns. The other partitions may be damaged or out of reach.
 	Open func(ctx context.Context, files *Files, choice Choice) (*decode.Table, error)
+	// Lacks, if set, reports whether a partition is sure to be without the table. It takes a call or two, and opens nothing.
+	Lacks func(files *Files, place int32) bool
 }
 
 // Choice is some partitions, by their places in [Partitions.Values], in order.

@@ -218,6 +218,9 @@ func (f *Files) eachFile(visit func(path string, info disk.Info)) {
 			visit(s.path, s.info)
 		}
 	})
+	for _, other := range f.included() {
+		other.eachFile(visit)
+	}
 	visitAll := func(stamps iter.Seq[*stamp]) {
 		for s := range stamps {
 			if s.err == nil {
@@ -241,6 +244,9 @@ func (f *Files) Footprint() int64 {
 	size := 1024 + 768*len(f.version.paths)
 	for _, l := range f.version.listings {
 		size += 256 + 64*len(l.entries)
+	}
+	for _, other := range f.version.included {
+		size += int(other.Footprint())
 	}
 	for _, w := range f.version.watched {
 		size += 768 + 384*len(w.stamps)

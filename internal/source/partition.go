@@ -288,6 +288,7 @@ type partitioned struct {
 	survey  *disk.Resolver
 	watched []watched
 	runs    []Run
+	gaps    []Gap
 	// identity is set along with runs.
 	identity Digest
 }
@@ -320,7 +321,25 @@ type Run struct {
 	// Alone returns the table with all its columns and only these rows, reading nothing. Any damage
 	// that headers have shown in this partition is its Err, and none in another matters.
 	Alone func() *decode.Table
+	// Columns, if set, names and types those that the partition itself stores, which may not be the table's.
+	Columns func() []decode.Column
+	// Growing means that a write is under way, and that these are the rows which it has finished.
+	Growing bool
 }
+
+// Gap is a partition that was chosen and gives no run, because it lacks the table or is still being written.
+type Gap struct {
+	// Name and Value are as a run's would be.
+	Name    string
+	Value   int64
+	Writing bool
+}
+
+// SetGaps is for a format that has called [Files.SetRuns].
+func (f *Files) SetGaps(gaps []Gap) { f.version.gaps = gaps }
+
+// Gaps returns what SetGaps was given. Do not modify them.
+func (f *Files) Gaps() []Gap { return f.version.gaps }
 
 // Of returns a Files for only what one run depends on: its partition, and all that lies outside the partitions.
 func (f *Files) Of(run Run) *Files {

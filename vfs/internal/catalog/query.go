@@ -18,6 +18,8 @@ import (
 type TableRef struct {
 	*Snapshot
 	ModTime func() time.Time
+	// Derived means that the table describes others, and has no rows in SRC to check or index.
+	Derived bool
 	// Partitions is nil unless the table can be opened in part. openSome then does that, for the
 	// partitions that choose returns. key is the same only where they are.
 	Partitions func() source.Partitions

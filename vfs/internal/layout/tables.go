@@ -23,6 +23,8 @@ type Tables struct {
 	Entry func(q *catalog.Query, name string) *Entry
 	// Schema, if set, makes the [SchemaFile] that stands beside them, given the directory of each.
 	Schema func(db *catalog.Database, dirs []string) ([]byte, error)
+	// WithPartitions adds the table [catalog.PartitionsName], if any of the others has partitions.
+	WithPartitions bool
 }
 
 // Directory reads nothing.
@@ -46,6 +48,8 @@ type tablesDir struct {
 	schema  string         // the name of schema.json
 	dirs    []string       // of each member
 	members map[string]int // by directory
+	// partitions is the directory of the table of partitions, if there is one.
+	partitions string
 }
 
 func newTablesDir(t Tables) *tablesDir {
@@ -64,6 +68,9 @@ func newTablesDir(t Tables) *tablesDir {
 		dir := taken.Take(stem(member.Name), "")
 		d.dirs, d.members[dir] = append(d.dirs, dir), i
 	}
+	if t.WithPartitions && t.DB.IsPartitioned() {
+		d.partitions = taken.Take(catalog.PartitionsName, "")
+	}
 	return d
 }
 
@@ -81,6 +88,9 @@ func (d *tablesDir) List(context.Context) (listed []Listed, _ error) {
 	if d.Schema != nil {
 		listed = append(listed, Listed{Name: d.schema})
 	}
+	if d.partitions != "" {
+		listed = append(listed, Listed{Name: d.partitions, Type: fs.ModeDir})
+	}
 	for _, dir := range d.dirs {
 		listed = append(listed, Listed{Name: dir, Type: fs.ModeDir})
 	}
@@ -94,6 +104,9 @@ func (d *tablesDir) Child(_ context.Context, name string) (*Entry, error) {
 		// The tables' directories also depend on the names they stand beside.
 		entry.Version ^= uint64(crc32.ChecksumIEEE(document)) << 32
 		return entry, err
+	}
+	if name == d.partitions {
+		return d.Entry(d.DB.Partitions(name), name), nil
 	}
 	i, found := d.members[name]
 	if !found {

@@ -130,7 +130,9 @@ func (w *walk) descend(ctx context.Context, at string, entry *layout.Entry) (tab
 		return nil
 	}
 	dir, err := entry.Dir(ctx, false)
-	if _, isTable := dir.(layout.QueryDir); isTable {
+	if table, isTable := dir.(layout.QueryDir); isTable && table.Query().Derived {
+		return nil
+	} else if isTable {
 		return []found{{at, entry}}
 	}
 	w.addAll(at, layout.OpeningProblems(ctx, dir))

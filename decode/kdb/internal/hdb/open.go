@@ -63,8 +63,20 @@ func (db *database) openTable(ctx context.Context, files *source.Files, name str
 	for _, u := range unfinished {
 		t.Warnings = warn.AppendNew(t.Warnings, fmt.Sprintf("%q is left out until it is complete, as it seems to be still being written: %s", u.path, u.cause))
 	}
-	t.Err = o.checkNamed(unfinished)
+	t.Err, t.gaps = o.checkNamed(unfinished), o.gaps(unfinished)
 	return t, o.assemble(ctx, t, slices.DeleteFunc(finished, func(p *partition) bool { return p.err != nil }))
+}
+
+func (o *opening) gaps(dropped []unfinished) (gaps []source.Gap) {
+	for _, u := range dropped {
+		gaps = append(gaps, source.Gap{Name: u.path, Value: u.value, Writing: true})
+	}
+	for _, p := range o.byPlace {
+		if p != nil && p.chosen && p.list.Absent {
+			gaps = append(gaps, source.Gap{Name: p.path, Value: p.value})
+		}
+	}
+	return gaps
 }
 
 // gather reads the newest partitions first: they say which columns q reads, and bring in the domain that the others share.

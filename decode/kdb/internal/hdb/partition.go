@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
@@ -34,6 +35,8 @@ type partition struct {
 	// rows is set by count, or else damage is.
 	rows   int64
 	damage error
+	// growing means that some columns have more rows, as an append is under way.
+	growing bool
 }
 
 // columnOrder is a list of columns, shared by all the partitions that have the same.
@@ -61,6 +64,16 @@ func (p *partition) names() (names []string) {
 		names = append(names, c.Name)
 	}
 	return names
+}
+
+// storedColumns has no type for a column whose file cannot be opened.
+func (p *partition) storedColumns() (columns []decode.Column) {
+	for i, c := range p.headers.Columns {
+		if !p.isStale(i) {
+			columns = append(columns, decode.Column{Name: c.Name, Kind: c.Kind, SourceType: c.SourceType})
+		}
+	}
+	return columns
 }
 
 // isRetired reports whether q would pass over a column, as it reads only those that the newest partition lists.
@@ -115,7 +128,7 @@ func (p *partition) count(files *source.Files, now time.Time) (warnings []string
 		}
 	}
 	p.rows, warnings, p.damage = all.rows(files, p.path, now)
-	p.damage = cmp.Or(unreadable, p.damage)
+	p.damage, p.growing = cmp.Or(unreadable, p.damage), len(warnings) > 0
 	if p.damage != nil {
 		p.rows = 0
 	}

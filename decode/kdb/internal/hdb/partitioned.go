@@ -29,6 +29,7 @@ type partitionedTable struct {
 	countWarnings map[*partition][]string
 	// guides keeps the facts of the partitions that were not chosen in memory, for the next version.
 	guides []*partition
+	gaps   []source.Gap
 	*domainUsers
 }
 
@@ -136,6 +137,7 @@ func (t *partitionedTable) runs() (runs []source.Run) {
 			respellings[p.order] = t.respellings(p.order)
 		}
 		run := source.Run{Name: p.path, Value: p.value, End: math.MaxInt64, Partition: p.state, Alone: func() *decode.Table { return t.alone(p) }}
+		run.Columns, run.Growing = p.storedColumns, p.growing
 		if i < len(t.ends) {
 			run.End = t.ends[i]
 		}

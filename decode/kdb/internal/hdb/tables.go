@@ -25,6 +25,7 @@ func (db *database) member(name string) source.Member {
 			return nil, err
 		}
 		files.SetRuns(t.heading(), t.runs())
+		files.SetGaps(t.gaps)
 		return t.Table, nil
 	}
 	return source.Member{
@@ -41,9 +42,17 @@ func (db *database) member(name string) source.Member {
 			for _, p := range db.partitions {
 				values.AppendInt(values.Kind, p.value)
 			}
-			return source.Partitions{Values: values, Open: open}
+			return source.Partitions{Values: values, Open: open, Lacks: func(files *source.Files, place int32) bool {
+				return lacksTable(files, db.partitions[place].dir, name)
+			}}
 		}),
 	}
+}
+
+// lacksTable is false of a partition that cannot be listed, or has the name in another letter case.
+func lacksTable(files *source.Files, dir, name string) bool {
+	names, err := files.List(dir, func(entry string) bool { return fold(entry) == fold(name) })
+	return err == nil && len(names) == 0
 }
 
 // mayNameTable leaves out t$, which is where q writes t before it renames that.

@@ -45,7 +45,7 @@ func (l Layout) NewViews(t *catalog.Table) catalog.Views {
 // Directory implements [layout.Layout].
 func (Layout) Directory(opened catalog.Opened, beside *catalog.Detection) layout.Directory {
 	if db, isDatabase := opened.(*catalog.Database); isDatabase {
-		return layout.Tables{DB: db, Beside: beside, Entry: queryEntry, Schema: schema.OfDatabase}.Directory()
+		return layout.Tables{DB: db, Beside: beside, Entry: queryEntry, Schema: schema.OfDatabase, WithPartitions: true}.Directory()
 	}
 	return dirOf(opened)
 }
