@@ -59,6 +59,14 @@ func (decoder) Claim(files *source.Files, entry source.Entry) source.Claim {
 	return source.NotMine
 }
 
+// ScanBytes counts a log or a saved object, as neither has an index.
+func (decoder) ScanBytes(files *source.Files, path string) int64 {
+	if info, err := files.Stat(path); err == nil && info.Mode.IsRegular() {
+		return info.Size
+	}
+	return 0
+}
+
 func (decoder) Open(ctx context.Context, files *source.Files, path string) (*source.Source, error) {
 	files.MarkInOrderOfWriting()
 	info, err := files.Stat(path)

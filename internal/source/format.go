@@ -23,6 +23,12 @@ type OptionChecker interface {
 	CheckOptions(options Options) error
 }
 
+// Scanner is a [Format] with sources that are read through in order to be opened.
+type Scanner interface {
+	// ScanBytes bounds what opening a source that it has claimed reads beyond headers.
+	ScanBytes(files *Files, path string) int64
+}
+
 // Claim is what a format makes of an entry.
 type Claim uint8
 

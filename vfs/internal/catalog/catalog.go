@@ -35,6 +35,7 @@ import (
 const (
 	detectionBytes = 6 << 20
 	sourceBytes    = 24 << 20
+	presenceBytes  = 4 << 20
 )
 
 // Config is what a catalog works with.
@@ -69,6 +70,7 @@ type Catalog struct {
 
 	detections  registry[*Detection]
 	sources     registry[Opened]
+	presences   registry[bool]
 	versions    atomic.Uint64
 	times       sync.Mutex // held while a view is given its mtime
 	rootParents atomic.Pointer[recentResolver]
@@ -79,6 +81,7 @@ func New(config Config) *Catalog {
 	c := &Catalog{Config: config}
 	c.detections.budget, c.sources.budget = detectionBytes, sourceBytes
 	c.detections.life, c.sources.life = c.Env.Life, c.Env.Life
+	c.presences.budget, c.presences.life = presenceBytes, c.Env.Life
 	return c
 }
 

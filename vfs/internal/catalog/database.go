@@ -61,7 +61,7 @@ func (d *Database) Member(i int, name string) *Query {
 }
 
 func (d *Database) query(member source.Member, name string) *Query {
-	life := d.Catalog.Env.Life
+	life, ref := d.Catalog.Env.Life, new(TableRef)
 	open := func(ctx context.Context, key string, open func(*source.Files) (*decode.Table, error)) (Opened, error) {
 		// One record for all versions of the database, or those of a live log would pile up.
 		how := loader[Opened]{newFiles: d.Files.Fork, parent: d.Version}
@@ -70,11 +70,15 @@ func (d *Database) query(member source.Member, name string) *Query {
 			if err != nil {
 				return nil, 0, err
 			}
-			return s.newTable(d.Path+"/"+name, table)
+			opened, bytes, err := s.newTable(d.Path+"/"+name, table)
+			if t, isTable := opened.(*Table); isTable {
+				t.Ref = ref
+			}
+			return opened, bytes, err
 		})
 	}
-	return &Query{TableRef: &TableRef{
-		Snapshot: d.Snapshot, ModTime: d.ModTime, Partitions: member.Partitions,
+	*ref = TableRef{
+		Snapshot: d.Snapshot, ModTime: d.ModTime, Member: member.Name, Partitions: member.Partitions,
 		openAll: func(ctx context.Context) (Opened, error) {
 			return open(ctx, "", func(files *source.Files) (*decode.Table, error) { return member.Open(life, files) })
 		},
@@ -87,5 +91,6 @@ func (d *Database) query(member source.Member, name string) *Query {
 				return member.Partitions().Open(life, files, choice)
 			})
 		},
-	}}
+	}
+	return &Query{TableRef: ref}
 }

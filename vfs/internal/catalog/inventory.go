@@ -33,7 +33,8 @@ type Inventory struct {
 
 // TableInventory is one table's share of an [Inventory].
 type TableInventory struct {
-	Name string
+	// Name is the member's. Shown starts the same, and is what [Tabulate] calls the table.
+	Name, Shown, Format string
 	// Columns are without data.
 	Columns  []decode.Column
 	Holdings []Holding
@@ -89,7 +90,7 @@ func (d *Database) Inventory(ctx context.Context, files *source.Files) (*Invento
 		for i := range columns {
 			columns[i].Data, columns[i].Err = nil, nil
 		}
-		inventory.Key, inventory.Tables = columns[0], append(inventory.Tables, TableInventory{member.Name, columns, holdings})
+		inventory.Key, inventory.Tables = columns[0], append(inventory.Tables, TableInventory{member.Name, member.Name, table.Format, columns, holdings})
 	}
 	return inventory, nil
 }

@@ -60,7 +60,7 @@ func Tabulate(inventories ...*Inventory) memtable.Table {
 		var all []row
 		for _, t := range inventory.Tables {
 			for i := range t.Holdings {
-				all = append(all, row{t.Name, &t.Holdings[i]})
+				all = append(all, row{t.Shown, &t.Holdings[i]})
 			}
 		}
 		slices.SortStableFunc(all, func(a, b row) int { return cmp.Compare(a.Value, b.Value) })

@@ -18,6 +18,8 @@ import (
 type TableRef struct {
 	*Snapshot
 	ModTime func() time.Time
+	// Member is the table's name in its database, if it has one.
+	Member string
 	// Derived means that the table describes others, and has no rows in SRC to check or index.
 	Derived bool
 	// Partitions is nil unless the table can be opened in part. openSome then does that, for the
@@ -37,7 +39,7 @@ type Query struct {
 	Shown []Column
 	// AllPartitions keeps those before the last rows in the base, for a follower, who counts them too.
 	AllPartitions bool
-	// Tolerant is as in a [source.Choice]. It is for a query with no steps.
+	// Tolerant is as in a [source.Choice]. It is for a caller who asks each run for its damage.
 	Tolerant bool
 	// warnings are about the matches, once those are fitted to a table.
 	warnings []string
@@ -64,7 +66,7 @@ func (t *Table) Query() *Query {
 
 // Then returns the query with one more step, which path spells.
 func (q *Query) Then(path string, next Step) *Query {
-	longer := &Query{TableRef: q.TableRef, Steps: append(slices.Clip(q.Steps), next), StepsPath: q.StepsPath + "/" + path, Shown: q.Shown}
+	longer := &Query{TableRef: q.TableRef, Steps: append(slices.Clip(q.Steps), next), StepsPath: q.StepsPath + "/" + path, Shown: q.Shown, Tolerant: q.Tolerant}
 	if next.Match == nil && !next.IsRows() {
 		longer.Shown = next.Columns
 	}

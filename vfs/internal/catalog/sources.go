@@ -33,7 +33,7 @@ type Snapshot struct {
 // Release frees a table's memory for a caller who has done with it, and will go on to others.
 func (s *Snapshot) Release() { s.Catalog.sources.forget(s.key) }
 
-// Opened is a [*Table], a [*Database], or the [*Problems] that kept either from opening.
+// Opened is a [*Table], a [*Database], a [*Document], or the [*Problems] that kept one from opening.
 type Opened interface{ opened() }
 
 func (*Table) opened()    {}

@@ -27,7 +27,9 @@ type Table struct {
 	// Title names the table in messages. A slice has that of its base.
 	Title string
 	// Slice is the query that the table is the result of, if any.
-	Slice    *Query
+	Slice *Query
+	// Ref is set if the table was opened as a member of a database.
+	Ref      *TableRef
 	Named    []Column
 	Problems *Problems
 	// AllWarnings adds to the format's those about names and matches.

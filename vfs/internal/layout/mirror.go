@@ -40,6 +40,29 @@ func (m Mirror) open(ctx context.Context, path string, found *catalog.Detection)
 	return m.Layout.Directory(opened, found), nil
 }
 
+func (m Mirror) wrap(dir Directory, path string, found *catalog.Detection) Directory {
+	if wrapper, wraps := m.Layout.(Wrapper); wraps && dir != nil {
+		return wrapper.Wrap(Mirrored{dir, m.Catalog, path, found})
+	}
+	return dir
+}
+
+// Wrapper is a [Layout] that has the last word on the directory of each path in SRC.
+type Wrapper interface {
+	// Wrap returns the Directory itself, or else one that embeds all of m.
+	Wrap(m Mirrored) Directory
+}
+
+// Mirrored is the directory of a path in SRC.
+type Mirrored struct {
+	Directory
+	Catalog *catalog.Catalog
+	Path    string
+	Found   *catalog.Detection
+}
+
+func (m Mirrored) unwrap() Directory { return m.Directory }
+
 // entry returns the entry for a path in SRC.
 func (m Mirror) entry(ctx context.Context, above *mirrorDir, path string, info disk.Info) (*Entry, error) {
 	entry := &Entry{
@@ -53,14 +76,15 @@ func (m Mirror) entry(ctx context.Context, above *mirrorDir, path string, info d
 			if err != nil {
 				return nil, err
 			}
-			dir := &mirrorDir{Mirror: m, path: path, info: info, above: above, found: found}
+			mirrored := &mirrorDir{Mirror: m, path: path, info: info, above: above, found: found}
+			var dir Directory = mirrored
 			switch found.Claim {
 			case source.Replace:
-				return m.open(ctx, path, found)
+				dir, err = m.open(ctx, path, found)
 			case source.Extend:
-				return extended{dir}, nil
+				dir = extended{mirrored}
 			}
-			return dir, nil
+			return m.wrap(dir, path, found), err
 		}
 	case info.Mode.IsRegular():
 		found, err := m.Catalog.Detect(ctx, path, info, false)
@@ -72,7 +96,10 @@ func (m Mirror) entry(ctx context.Context, above *mirrorDir, path string, info d
 			break
 		}
 		entry.Mode = fs.ModeDir | 0o555
-		entry.dir = func(ctx context.Context, _ bool) (Directory, error) { return m.open(ctx, path, found) }
+		entry.dir = func(ctx context.Context, _ bool) (Directory, error) {
+			dir, err := m.open(ctx, path, found)
+			return m.wrap(dir, path, found), err
+		}
 	}
 	return entry, nil
 }
@@ -218,6 +245,9 @@ func (e extended) List(ctx context.Context) ([]Listed, error) {
 
 // Additions returns what a directory's own source opens as, with all its tables. It is nil unless that adds to a mirrored directory.
 func Additions(ctx context.Context, dir Directory) catalog.Opened {
+	if wrapped, isWrapped := dir.(interface{ unwrap() Directory }); isWrapped {
+		dir = wrapped.unwrap()
+	}
 	root, isRoot := dir.(extended)
 	if !isRoot {
 		return nil

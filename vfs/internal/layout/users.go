@@ -2,6 +2,9 @@ package layout
 
 import (
 	"errors"
+	"fmt"
+	"sync"
+	"time"
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/disk"
@@ -20,7 +23,39 @@ type Inputs struct {
 	files *source.Files
 	// Decoded means that a listing reads rows, which may draw on more files.
 	Decoded bool
+	// Admitted, if set, spares asking about the files for every name in a directory.
+	Admitted *Admissions
 }
+
+// Admissions remembers who has just been admitted to the same inputs, for as long as the kernel would remember a mode.
+type Admissions struct{ until sync.Map }
+
+func (in Inputs) admit(user *access.User, want uint32) error {
+	if user == nil {
+		return nil
+	} else if in.Admitted == nil {
+		return in.check(user, want)
+	}
+	key := fmt.Sprint(*user, want, in.files.Generation())
+	if until, known := in.Admitted.until.Load(key); known && time.Now().Before(until.(time.Time)) {
+		return nil
+	}
+	err := in.check(user, want)
+	if err == nil {
+		in.Admitted.until.Store(key, time.Now().Add(time.Second))
+	}
+	return err
+}
+
+// Guard makes a directory's names data, so that to look one up takes the right to read the inputs.
+// named says that the same goes for its own.
+func (e *Entry) Guard(inputs Inputs, named bool) *Entry {
+	e.inputs, e.sliced = inputs, named
+	return e
+}
+
+// Place returns the path in SRC that the entry is of.
+func (e *Entry) Place() (path string, info disk.Info) { return e.inputs.path, e.inputs.info }
 
 // InputsOf returns a snapshot's own path, and files.
 func InputsOf(s *catalog.Snapshot, files *source.Files) Inputs {
@@ -51,10 +86,7 @@ func (e *Entry) AdmitToSize(user *access.User) error {
 	return e.Admit(user, access.Read)
 }
 
-func (in Inputs) admit(user *access.User, wantOfDirectory uint32) error {
-	if user == nil {
-		return nil
-	}
+func (in Inputs) check(user *access.User, wantOfDirectory uint32) error {
 	want := wantOfDirectory
 	if !in.info.Mode.IsDir() {
 		want = access.Read

@@ -40,11 +40,13 @@ type Directory struct {
 	taken map[string]bool
 	// tried remembers the last suffix of each stem, so that many repeats stay linear.
 	tried map[string]int
+	// key is the same for names that clash.
+	key func(string) string
 }
 
 // NewDirectory returns a directory that already holds the given names.
 func NewDirectory(fixed ...string) *Directory {
-	d := &Directory{taken: map[string]bool{}, tried: map[string]int{}}
+	d := &Directory{taken: map[string]bool{}, tried: map[string]int{}, key: fold}
 	for _, name := range fixed {
 		d.taken[fold(name)] = true
 	}
@@ -53,18 +55,27 @@ func NewDirectory(fixed ...string) *Directory {
 
 // Take returns stem, or else stem~2, stem~3 and so on: the first that is free with every one of the extensions.
 func (d *Directory) Take(stem string, extensions ...string) string {
-	name, key := stem, fold(stem)
-	for name == "" || slices.ContainsFunc(extensions, func(ext string) bool { return d.taken[fold(name+ext)] }) {
+	name, key := stem, d.key(stem)
+	for name == "" || slices.ContainsFunc(extensions, func(ext string) bool { return d.taken[d.key(name+ext)] }) {
 		d.tried[key] = max(d.tried[key], 1) + 1
 		name = stem + "~" + strconv.Itoa(d.tried[key])
 	}
 	for _, ext := range extensions {
-		d.taken[fold(name+ext)] = true
+		d.taken[d.key(name+ext)] = true
 	}
 	return name
 }
 
 func fold(name string) string { return strings.ToLower(strings.ToUpper(name)) }
+
+// Stems returns a distinct escaped name for each column, for a layout that shows none of them as files.
+func Stems(columns []string) []string {
+	taken, stems := NewDirectory(), make([]string, len(columns))
+	for i, name := range columns {
+		stems[i] = taken.Take(Escape(name), "")
+	}
+	return stems
+}
 
 // Labels returns the names with a suffix on each exact repeat. No name that is
 // unique changes. spell gives the form in which two names must differ.

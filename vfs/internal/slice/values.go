@@ -110,7 +110,6 @@ func (l *lister) addGroups(ctx context.Context, index *format.Index) error {
 		return cmp.Or(err, errUnhelpful)
 	}
 	n, distinct := l.newNamer(), make(map[string]bool, groups.Values.Len)
-	var first decode.Vector
 	for i := range groups.Values.Len {
 		name := n.name(groups.Values, i)
 		if distinct[name] {
@@ -121,14 +120,7 @@ func (l *lister) addGroups(ctx context.Context, index *format.Index) error {
 		if l.names[name] && l.held.Kinds.Has(groups.Values.Kind) {
 			continue
 		}
-		rows, err := (&search{Index: index}).appendRows(ctx, nil, groups, source.Span{Start: groups.Starts[i], End: groups.Starts[i] + 1})
-		if err == nil {
-			err = index.Data.Read(ctx, rows[0].Start, 1, &first)
-		}
-		if err == nil && (first.Len == 0 || n.name(&first, 0) != name) {
-			err = wrongIndex("a value is not in the row that it gives")
-		}
-		if err := cmp.Or(err, ctx.Err()); err != nil {
+		if err := n.confirm(ctx, index, groups, groups.Starts[i], name); err != nil {
 			return err
 		}
 		if err := l.add(name, groups.Values, i); err != nil {
@@ -136,6 +128,18 @@ func (l *lister) addGroups(ctx context.Context, index *format.Index) error {
 		}
 	}
 	return nil
+}
+
+// confirm checks that the row which is at an entry of the groups' list has the value of a name.
+func (n *namer) confirm(ctx context.Context, index *format.Index, groups *format.Groups, entry int64, name string) error {
+	rows, err := (&search{Index: index}).appendRows(ctx, nil, groups, source.Span{Start: entry, End: entry + 1})
+	if err == nil {
+		err = index.Data.Read(ctx, rows[0].Start, 1, &n.cell)
+	}
+	if err == nil && (n.cell.Len == 0 || n.name(&n.cell, 0) != name) {
+		err = wrongIndex("a value is not in the row that it gives")
+	}
+	return cmp.Or(err, ctx.Err())
 }
 
 // scan returns the end of the rows, or the largest number if the column ends before.
@@ -164,6 +168,7 @@ type namer struct {
 	*lister
 	spell match.Speller
 	text  []byte
+	cell  decode.Vector
 
 	kind   decode.Kind
 	domain *decode.Symbols

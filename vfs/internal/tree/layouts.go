@@ -10,6 +10,7 @@ import (
 	"github.com/fmtfs/fmtfs/vfs/internal/layout"
 	"github.com/fmtfs/fmtfs/vfs/internal/layout/columns"
 	"github.com/fmtfs/fmtfs/vfs/internal/layout/parquet"
+	"github.com/fmtfs/fmtfs/vfs/internal/layout/sheets"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
@@ -20,6 +21,7 @@ const DefaultLayout = "columns"
 var layouts = map[string]func(*view.Engine) layout.Layout{
 	DefaultLayout: columns.New,
 	"parquet":     parquet.New,
+	"sheets":      sheets.New,
 }
 
 func findLayout(name string) (func(*view.Engine) layout.Layout, error) {

@@ -146,7 +146,7 @@ func (w *walk) descend(ctx context.Context, at string, entry *layout.Entry) (tab
 	w.add(at, err)
 	for _, l := range listed {
 		name := path.Join(at, l.Name)
-		if w.inPlace != nil && w.inPlace.covered[name] {
+		if w.inPlace != nil && w.inPlace.covered[name] || l.Type.IsRegular() && w.tree.mirror.Layout.TablesOnly() {
 			continue
 		}
 		if child, err := dir.Child(ctx, l.Name); err == nil {

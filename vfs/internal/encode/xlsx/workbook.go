@@ -1,11 +1,13 @@
 package xlsx
 
 import (
+	"context"
 	"fmt"
 	"strings"
 	"unicode"
 	"unicode/utf16"
 
+	"github.com/fmtfs/fmtfs/vfs/internal/encode"
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
@@ -23,6 +25,8 @@ const (
 // sheet is a band of up to sheetRows rows.
 type sheet struct {
 	band
+	name   string
+	top    []byte
 	rows   int64
 	body   segment
 	pieces []view.Piece
@@ -30,19 +34,56 @@ type sheet struct {
 
 // Arrange implements [view.Arranger].
 func (e *encoder) Arrange(_ int, marks []view.Mark) []view.Piece {
-	sheets, widths := e.gather(marks)
-	if sheets == nil {
-		return nil
+	if sheets := e.sheets(marks, true); sheets != nil {
+		return pack(sheets)
 	}
+	return nil
+}
+
+// Whole returns a workbook of some small tables, whose names differ.
+func Whole(ctx context.Context, tables ...*encode.Rows) (file []byte, _ error) {
+	var sheets []sheet
+	var chunks []byte
+	for i, rows := range tables {
+		e, marks := &encoder{rows}, []view.Mark{{Offset: int64(len(chunks))}}
+		for next := int64(0); next < rows.End; {
+			span, chunk, err := e.Encode(ctx, 0, next, rows.End, nil)
+			if err != nil {
+				return nil, err
+			}
+			next, chunks = next+span.Units, append(chunks, chunk...)
+			marks = append(marks, view.Mark{Unit: next, Offset: int64(len(chunks)), Note: span.Note})
+		}
+		sheets = append(sheets, e.sheets(marks, i == 0)...)
+	}
+	for _, piece := range pack(sheets) {
+		if piece.Bytes == nil {
+			piece.Bytes = chunks[piece.Offset:][:piece.Length]
+		}
+		file = append(file, piece.Bytes...)
+	}
+	return file, nil
+}
+
+// sheets returns nil if the marks are not of this table. selected is for the first table of a workbook.
+func (e *encoder) sheets(marks []view.Mark, selected bool) []sheet {
+	sheets, widths := e.gather(marks)
+	for i, s := range sheets {
+		sheets[i].name, sheets[i].top = sheetName(e.rows.Name, i), e.sheetTop(s, selected && i == 0, widths)
+	}
+	return sheets
+}
+
+func pack(sheets []sheet) []view.Piece {
 	w := takeWorkspace(0)
 	defer w.release()
 	var zip archive
-	for _, p := range packageParts(e.rows.Name, sheets) {
+	for _, p := range packageParts(sheets) {
 		data, whole := w.deflate(nil, []byte(declaration+p.xml), true)
 		zip.add(p.name, whole, view.Literal(data))
 	}
 	for i, s := range sheets {
-		top, before := w.deflate(nil, e.sheetTop(s, i == 0, widths), false)
+		top, before := w.deflate(nil, s.top, false)
 		bottom, after := w.deflate(nil, s.bottom(), true)
 		pieces := append(append([]view.Piece{view.Literal(top)}, s.pieces...), view.Literal(bottom))
 		zip.add("xl/"+sheetPart(i), before.then(s.body).then(after), pieces...)
@@ -158,10 +199,10 @@ func sheetName(table string, i int) string {
 type part struct{ name, xml string }
 
 // packageParts returns all but the sheets, in the order by which file(1) knows a workbook.
-func packageParts(table string, sheets []sheet) []part {
+func packageParts(sheets []sheet) []part {
 	var types, relations, list, filters []byte
 	for i, s := range sheets {
-		name := string(appendEscaped(nil, []byte(sheetName(table, i))))
+		name := string(appendEscaped(nil, []byte(s.name)))
 		types = fmt.Appendf(types, `<Override PartName="/xl/%s" ContentType="%s.worksheet+xml"/>`, sheetPart(i), sheetMediaType)
 		relations = append(relations, relation(i+1, "worksheet", sheetPart(i))...)
 		list = fmt.Appendf(list, `<sheet name="%s" sheetId="%d" r:id="rId%[2]d"/>`, strings.ReplaceAll(name, `"`, "&quot;"), i+1)

@@ -42,6 +42,9 @@ func newEncoder(rows *encode.Rows, _ []string) view.Encoder { return &encoder{ro
 
 func mostRows(rows *encode.Rows) int64 { return maxCells / int64(max(len(rows.Columns), 1)) }
 
+// SheetRows returns how many rows a workbook of one sheet can have.
+func SheetRows(columns int) int64 { return min(sheetRows, maxCells/int64(max(columns, 1))) }
+
 // listed rests on estimates alone. Whatever it lists will open, or else copying the directory would fail.
 func listed(ctx context.Context, rows *encode.Rows) bool {
 	if rows.End != encode.ToTheEnd && rows.End > mostRows(rows) {

@@ -4,11 +4,9 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strconv"
 	"sync"
 	"time"
 
-	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/vfs/internal/catalog"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode/parquet"
@@ -65,7 +63,7 @@ func (d *tableDir) newViews(stem string, p *catalog.Projection, tableErr error, 
 				if output.Plan != nil { // whose readers may not want the columns that fail
 					rows = rows.FailingWhenRead(tableErr)
 				}
-				made := d.filesOf(output, rows, d.specOf(output, extensions, stem, rows, p.Files))
+				made := d.filesOf(output, rows, layout.SpecOf(d.table, output, extensions, stem, rows, p.Files))
 				made.modTime = p.ModTime
 				if output.SizedByDomains {
 					made.modTime = d.clock(stem+extensions[0], p.Files.DomainRooms)
@@ -87,27 +85,6 @@ func (d *tableDir) filesOf(output encode.Output, rows *encode.Rows, spec view.Sp
 		made.files = append(made.files, v)
 	}
 	return made
-}
-
-func (d *tableDir) specOf(output encode.Output, extensions []string, stem string, rows *encode.Rows, files *source.Files) view.Spec {
-	spec := view.Spec{
-		Table: rows.Title, Slice: d.table.SlicePath(), Files: files, Runs: rows.Runs, Columns: len(rows.Columns), Err: rows.Err,
-		Costly: output.Costly, Positional: output.Positional, Scattered: rows.Counting == encode.BySearch,
-	}
-	if output.New != nil {
-		spec.Encoder = output.New(rows, extensions)
-	}
-	var heading []byte
-	for _, column := range rows.Columns {
-		heading = strconv.AppendQuote(heading, column.Label)
-		if output.Positional {
-			heading = append(heading, byte(column.Kind))
-		}
-	}
-	for _, extension := range extensions {
-		spec.Names = append(spec.Names, fmt.Sprintf("%s%s %d %x", stem, extension, output.Version, source.DigestOf(heading)))
-	}
-	return spec
 }
 
 // clock is for a file of the whole table that depends on more than its rows.

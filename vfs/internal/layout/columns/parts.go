@@ -14,11 +14,7 @@ import (
 	"github.com/fmtfs/fmtfs/vfs/internal/view"
 )
 
-const (
-	partsDir = "_parts"
-	// maxParts keeps a made-up row count from filling memory with names.
-	maxParts = 1_000_000
-)
+const partsDir = "_parts"
 
 // hasParts reports whether the table has more rows than one part. A listing does
 // not wait for a Large table to be counted: until it is, it is presumed to.
@@ -47,8 +43,8 @@ func (p parts) count(ctx context.Context) (parts, rows int64, err error) {
 	if rows <= text.PartRows {
 		return 0, rows, err
 	}
-	if rows > maxParts*text.PartRows {
-		return 0, rows, t.Problems.Note(fault.New(decode.ErrLimit, t.Title, "", "%d rows are over the limit of %d parts", rows, maxParts))
+	if rows > layout.MaxParts*text.PartRows {
+		return 0, rows, t.Problems.Note(fault.New(decode.ErrLimit, t.Title, "", "%d rows are over the limit of %d parts", rows, layout.MaxParts))
 	}
 	return (rows + text.PartRows - 1) / text.PartRows, rows, err
 }
@@ -86,7 +82,7 @@ func (p parts) Child(ctx context.Context, name string) (*layout.Entry, error) {
 	if d.parts[i] == nil {
 		part := *d.whole.Rows
 		part.Part, part.Runs, part.First, part.End = true, nil, i*text.PartRows, min(number*text.PartRows, rows)
-		spec := d.specOf(text.Output, text.Output.Table, partsDir+"/"+name, &part, d.table.Files)
+		spec := layout.SpecOf(d.table, text.Output, text.Output.Table, partsDir+"/"+name, &part, d.table.Files)
 		spec.Whole, spec.First, spec.End = d.whole.text(), part.First, part.End
 		d.parts[i] = d.engine.NewGroup(spec).Views[0]
 	}

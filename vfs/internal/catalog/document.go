@@ -1,0 +1,38 @@
+package catalog
+
+import (
+	"context"
+	"time"
+
+	"github.com/fmtfs/fmtfs/internal/source"
+)
+
+// Document is one version of a small file that describes several sources.
+type Document struct {
+	*Snapshot
+	Bytes   []byte
+	ModTime func() time.Time
+}
+
+func (*Document) opened() {}
+
+// Document returns the current version of what compose makes for a path in SRC. That must record all that it looks at in files.
+func (c *Catalog) Document(ctx context.Context, path, name string, compose func(ctx context.Context, files *source.Files) ([]byte, error)) (Opened, error) {
+	key := "document " + path + "/" + name
+	return c.open(ctx, key, path, loader[Opened]{newFiles: c.Host.NewFiles}, func(s *Snapshot) (Opened, int64, error) {
+		bytes, err := compose(c.Env.Life, s.Files)
+		if err != nil {
+			return nil, 0, err
+		}
+		s.Files.SetRuns(string(bytes), nil)
+		return &Document{s, bytes, s.Clock(key, s.Files, nil)}, int64(len(bytes)), nil
+	})
+}
+
+// ScanBytes bounds what opening a source reads beyond its headers.
+func (c *Catalog) ScanBytes(path string, d *Detection) int64 {
+	if scanner, scans := c.Formats[d.format].(source.Scanner); scans && d.Claim != source.NotMine {
+		return scanner.ScanBytes(c.Host.NewFiles(), path)
+	}
+	return 0
+}
