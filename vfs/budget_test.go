@@ -24,6 +24,7 @@ type history struct {
 	days, tables int
 	rows         int
 	options      kdbtest.Options
+	layout       string
 }
 
 // entriesPerDay counts a table's directory, its .d and its columns.
@@ -116,7 +117,7 @@ func withClockStopped(t *testing.T, test func(t *testing.T)) {
 // wantCalls asks on a new tree, and again once all that it knows is due to be checked.
 func wantCalls(t *testing.T, h *history, indexDir, name string, ask question, budget int) {
 	withClockStopped(t, func(t *testing.T) {
-		fsys := open(t, h.src, vfs.Options{IndexDir: indexDir})
+		fsys := open(t, h.src, vfs.Options{IndexDir: indexDir, Layout: h.layout})
 		count := func() int64 {
 			before := fsys.Stats().Calls.Total()
 			ask(t.Context(), fsys)

@@ -10,7 +10,7 @@ import (
 )
 
 // device matches what Windows takes for one, which it does whatever extension follows.
-var device = regexp.MustCompile(`(?i)^(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(?:COM|LPT)[0-9¹²³])( *(?:\.|$))`)
+var device = regexp.MustCompile(`(?i)^(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(?:COM|LPT)[0-9¹²³])(\pZ*(?:\.|$))`)
 
 // Portable returns the nearest to a name that Windows, macOS and Linux all allow, cut to about so many bytes.
 // Unlike [Escape] it is for people to read, and cannot be undone. Bytes that are not UTF-8 are taken for Latin-1.

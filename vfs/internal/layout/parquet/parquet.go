@@ -24,13 +24,7 @@ func New(engine *view.Engine) layout.Layout { return lake{engine} }
 
 func (lake) TablesOnly() bool { return true }
 
-func (lake) Stems(columns []string) []string {
-	taken, stems := names.NewDirectory(), make([]string, len(columns))
-	for i, name := range columns {
-		stems[i] = taken.Take(names.Escape(name), "")
-	}
-	return stems
-}
+func (lake) Stems(columns []string) []string { return names.Stems(columns) }
 
 func (l lake) NewViews(t *catalog.Table) catalog.Views { return newDataset(t, l.engine) }
 

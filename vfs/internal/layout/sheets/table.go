@@ -24,7 +24,9 @@ func newTableDir(q *catalog.Query) tableDir {
 }
 
 func memberEntry(q *catalog.Query, name string) *layout.Entry {
-	return folderEntry(q, name, func(context.Context) (layout.Directory, error) { return newTableDir(q), nil })
+	entry := folderEntry(q, name, func(context.Context) (layout.Directory, error) { return newTableDir(q), nil })
+	entry.Steady = true
+	return entry
 }
 
 func (d tableDir) Query() *catalog.Query { return d.query }

@@ -43,7 +43,9 @@ func (b byColumn) inputs() layout.Inputs {
 }
 
 func (b byColumn) entry(name string) *layout.Entry {
-	return folderEntry(b.query, name, b.open).Guard(b.inputs(), false)
+	entry := folderEntry(b.query, name, b.open).Guard(b.inputs(), false)
+	entry.Steady = true
+	return entry
 }
 
 func (b byColumn) open(ctx context.Context) (layout.Directory, error) {
