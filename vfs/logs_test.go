@@ -2,6 +2,7 @@ package vfs_test
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"io/fs"
 	"os"
@@ -114,5 +115,35 @@ func TestALogsRecordHoldsNoValuesAndIsRebuiltIfDamaged(t *testing.T) {
 	logSummary(t, src, vfs.Options{IndexDir: inside})
 	if _, err := os.Stat(inside); err == nil {
 		t.Error("a record was stored inside SRC")
+	}
+}
+
+func TestAGzippedLogPassesThroughWithItsTablesBesideIt(t *testing.T) {
+	src, gzipped := t.TempDir(), q.Gzipped(q.Log(), ticks(0, 2))
+	for name, data := range map[string][]byte{
+		"day.gz": gzipped, "both.gz": gzipped, "both": []byte("a note"), "packed": gzipped, "cut.gz": gzipped[:len(gzipped)-1], "text.gz": q.Gzipped([]byte("a note")),
+	} {
+		succeed(t, os.WriteFile(filepath.Join(src, name), data, 0o600))
+	}
+	fsys, err := vfs.New(src, vfs.Options{})
+	succeed(t, err)
+	defer fsys.Close()
+	names, err := fs.Glob(fsys, "*")
+	want := []string{"both", "both.gz", "both.gz.tables", "cut", "cut.gz", "day", "day.gz", "packed", "packed.tables", "text.gz"}
+	if err != nil || !slices.Equal(names, want) {
+		t.Errorf("got %q (%v), want %q", names, err, want)
+	}
+	const rows = "c1,c2\nSECRET,0\n"
+	for name, want := range map[string]string{
+		"day.gz": string(gzipped), "both": "a note", "day/trade/_table.csv": rows, "both.gz.tables/trade/_table.csv": rows, "packed.tables/trade/_table.csv": rows,
+		"text": "", "day.gz.tables": "",
+	} {
+		if got, err := fs.ReadFile(fsys, name); string(got) != want || errors.Is(err, fs.ErrNotExist) != (want == "") {
+			t.Errorf("%s: got %q (%v), want %q", name, got, err, want)
+		}
+	}
+	report, err := fsys.Check(t.Context(), nil)
+	if err != nil || len(report.Problems) != 1 || report.Problems[0].Path != "cut" {
+		t.Errorf("got the problems %v (%v), want one of the log that is cut", report.Problems, err)
 	}
 }

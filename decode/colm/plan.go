@@ -1,9 +1,10 @@
 package colm
 
+import "github.com/fmtfs/fmtfs/decode/internal/inflate"
+
 const (
 	minBlockBytes = 16 << 10
 	maxBlockBytes = 256 << 10
-	windowBytes   = 32 << 10
 )
 
 // plan shares out the cache among a table's columns, all of which may be read at once.
@@ -28,7 +29,7 @@ func newPlan(budget int64, records []record) *plan {
 	for p.blockBytes > minBlockBytes && p.blockBytes*int64(len(records)) > budget/8 {
 		p.blockBytes /= 2
 	}
-	p.spacing = max(2*p.blockBytes, p.inflated/max(budget/8/windowBytes, 1))
+	p.spacing = max(2*p.blockBytes, p.inflated/max(budget/8/inflate.WindowBytes, 1))
 	return p
 }
 
@@ -38,7 +39,7 @@ func (p *plan) workingSet(records []record) (bytes int64) {
 	const inflaterBytes, betweenWorkers = 80 << 10, 6 << 20
 	for i := range records {
 		if inflated := records[i].inflated; inflated > p.blockBytes {
-			bytes += 2*inflaterBytes + 2*minBlockBytes + windowBytes
+			bytes += 2*inflaterBytes + 2*minBlockBytes + inflate.WindowBytes
 		} else {
 			bytes += max(inflated, 0)
 		}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/decode/internal/inflate"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -140,24 +141,24 @@ func (s *stream) inTurn(ctx context.Context, work func([]mark) error) error {
 // inflateTo returns a block that has its mark, starting from the nearest bookmark.
 func (s *stream) inflateTo(ctx context.Context, target int64, keep keeper) (*block, error) {
 	lasting, key := cache.Keep(ctx), cache.Key{Owner: s.owner + " bookmarks"}
-	places, cached := cache.Peek[*bookmarks](lasting, s.host.Cache, key)
+	places, cached := cache.Peek[*inflate.Bookmarks](lasting, s.host.Cache, key)
 	if !cached {
-		places = &bookmarks{record: s.record, plan: s.plan}
+		places = s.newBookmarks(s.plan)
 	}
 	if s.inflated > s.plan.blockBytes {
-		defer func() { cache.Put(lasting, s.host.Cache, key, places, places.bytes()) }()
+		defer func() { cache.Put(lasting, s.host.Cache, key, places, places.Bytes()) }()
 	}
-	f, err := places.take(target * s.plan.blockBytes)
+	f, err := s.inflaterAt(places, target*s.plan.blockBytes)
 	if err != nil {
 		return nil, err
 	}
-	if partial := -f.offset & (s.plan.blockBytes - 1); partial > 0 {
+	if partial := -f.Offset() & (s.plan.blockBytes - 1); partial > 0 {
 		if err := f.fill(ctx, make([]byte, partial)); err != nil {
 			return nil, err
 		}
 		s.host.Decoded(int(partial))
 	}
-	for i := f.offset / s.plan.blockBytes; ; i++ {
+	for i := f.Offset() / s.plan.blockBytes; ; i++ {
 		b, end, err := s.inflateBlock(ctx, f, i)
 		if err != nil {
 			return nil, err
@@ -166,27 +167,27 @@ func (s *stream) inflateTo(ctx context.Context, target int64, keep keeper) (*blo
 			cache.Put(ctx, s.host.Cache, s.key(i), b, b.bytes())
 		}
 		if i == target {
-			places.park(f)
+			f.park(places)
 			return b, nil
 		}
 		if err := ctx.Err(); err != nil {
-			places.park(f)
+			f.park(places)
 			return nil, err
 		}
 	}
 }
 
 // inflateBlock reads and checks block i, at whose start f stands, and returns the mark at its end.
-func (s *stream) inflateBlock(ctx context.Context, f *inflater, i int64) (*block, mark, error) {
+func (s *stream) inflateBlock(ctx context.Context, f inflater, i int64) (*block, mark, error) {
 	marks, _ := s.progress()
-	m, offset := marks[i], f.offset
+	m, offset := marks[i], f.Offset()
 	b := &block{data: s.host.Cache.Buffer(int(min(s.plan.blockBytes, s.inflated-offset)))}
 	if err := f.fill(ctx, b.data); err != nil {
 		return nil, m, err
 	}
 	s.host.Decoded(len(b.data))
 	m.sum = adler(m.sum, b.data)
-	if f.offset == s.inflated {
+	if f.Offset() == s.inflated {
 		if err := f.finish(ctx, m.sum); err != nil {
 			return nil, m, err
 		}
@@ -201,7 +202,7 @@ func (s *stream) inflateBlock(ctx context.Context, f *inflater, i int64) (*block
 	if i == int64(len(s.marks)-1) {
 		s.marks = append(s.marks, m)
 	} else if m != s.marks[i+1] {
-		return nil, m, s.damaged("inflated bytes %d to %d differ from when they were first read", offset, f.offset)
+		return nil, m, s.damaged("inflated bytes %d to %d differ from when they were first read", offset, f.Offset())
 	}
 	return b, m, nil
 }

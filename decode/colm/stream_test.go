@@ -18,6 +18,7 @@ import (
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/internal/decodetest"
+	"github.com/fmtfs/fmtfs/decode/internal/inflate"
 	"github.com/fmtfs/fmtfs/internal/fixture/colmtest"
 )
 
@@ -248,35 +249,6 @@ func TestAnyRangeReadsBackThroughAnyCacheAndCompressor(t *testing.T) {
 	}
 }
 
-func TestEveryCheckpointResumesToTheSameBytes(t *testing.T) {
-	for _, compress := range []func(io.Writer) io.WriteCloser{level(0), level(1), level(6), func(w io.Writer) io.WriteCloser { return flushing{zlib.NewWriter(w)} }} {
-		written := trades(60_000)[1:2]
-		written[0].Compress = compress
-		var want []byte
-		for row := range written[0].Rows {
-			want = written[0].Append(want, row)
-		}
-		r := open(t, 1<<20, colmtest.Bytes(written...), written).stream(0).record
-		places := &bookmarks{record: r, plan: &plan{blockBytes: minBlockBytes, spacing: 1}}
-		inflateFrom := func(offset int64) {
-			f, err := places.take(offset)
-			if err != nil {
-				t.Fatal(err)
-			}
-			got := make([]byte, r.inflated-offset)
-			if err = errors.Join(f.fill(t.Context(), got), f.finish(t.Context(), adler(adlerStart, want))); err != nil || !bytes.Equal(got, want[offset:]) {
-				t.Fatalf("from offset %d: got other bytes (%v)", offset, err)
-			}
-		}
-		if inflateFrom(0); len(places.checkpoints) < 3 {
-			t.Fatalf("got %d checkpoints, want several", len(places.checkpoints))
-		}
-		for _, checkpoint := range places.checkpoints {
-			inflateFrom(checkpoint.UncompressedOffset)
-		}
-	}
-}
-
 func TestDamageIsFoundBeforeTheLastRowsWhereverThePassResumed(t *testing.T) {
 	const rows = 400_000
 	written := trades(rows)[1:2]
@@ -285,8 +257,8 @@ func TestDamageIsFoundBeforeTheLastRowsWhereverThePassResumed(t *testing.T) {
 	data[1000]++
 	f := open(t, 4<<20, data, written)
 	f.mustCheck(t, 0, rows/2, 10)
-	places, _ := cache.Peek[*bookmarks](t.Context(), f.Cache, cache.Key{Owner: f.stream(0).owner + " bookmarks"})
-	places.idle = nil
+	places, _ := cache.Peek[*inflate.Bookmarks](t.Context(), f.Cache, cache.Key{Owner: f.stream(0).owner + " bookmarks"})
+	places.Take(f.stream(0).inflated/2 + 2*f.stream(0).plan.blockBytes) // the inflater that was left there
 	wantError(t, f.check(t.Context(), 0, rows-1, 1), decode.ErrDamaged, "checksum is wrong")
 	inflated := f.BytesDecoded.Load()
 	if inflated > f.stream(0).inflated*5/4 {

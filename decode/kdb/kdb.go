@@ -12,7 +12,8 @@
 //	serial          serialized values
 //	enum            the domains of enumerations
 //	qfile           a file's header and unzipped bytes
-//	qtype, kxzip    type codes and nulls; the compressed wrapper
+//	qtype           type codes and nulls
+//	kxzip, gunzip   q's compressed wrapper; gzip
 //	bound, warn     arithmetic on sizes; the wording of warnings
 //
 // A table in a single file is passed over when it is opened, and again after each change. Only a
@@ -27,6 +28,7 @@ import (
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/hdb"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/logschema"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
+	"github.com/fmtfs/fmtfs/decode/kdb/internal/ticklog"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -48,6 +50,9 @@ func (decoder) CheckOptions(options source.Options) error {
 func (decoder) Claim(files *source.Files, entry source.Entry) source.Claim {
 	switch {
 	case entry.File != nil:
+		if c, start := qfile.PeekGzipped(entry); start != nil && ticklog.Probe(context.Background(), c, start) != nil {
+			return source.Beside
+		}
 		if qfile.KindOf(files, entry) != qfile.Other && !hdb.IsCompanion(files, entry.Path) {
 			return source.Replace
 		}
@@ -74,7 +79,7 @@ func (decoder) Open(ctx context.Context, files *source.Files, path string) (*sou
 		return nil, err
 	}
 	if !info.Mode.IsDir() {
-		c, head, err := qfile.Open(ctx, files, path)
+		c, head, err := qfile.OpenAny(ctx, files, path)
 		if err != nil {
 			return nil, err
 		}

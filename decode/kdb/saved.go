@@ -23,7 +23,13 @@ func openSaved(ctx context.Context, files *source.Files, c qfile.Unzipped, head 
 	at := &hdb.DomainPath{Dir: filepath.Dir(c.File.Path)}
 	domainsOf := func(files *source.Files) *enum.Domains { return at.Domains(files, c.File.Path) }
 	var table *decode.Table
-	switch log := ticklog.Probe(ctx, c, head); {
+	log, err := ticklog.Recognise(ctx, c, head)
+	if err == nil && log == nil {
+		c, err = c.Whole(ctx)
+	}
+	switch {
+	case err != nil:
+		return nil, err
 	case log != nil:
 		return log.Open(ctx, files, domainsOf)
 	case !qfile.IsSerialized(head):

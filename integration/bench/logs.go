@@ -2,11 +2,15 @@ package main
 
 import (
 	"bufio"
+	"bytes"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"time"
+
+	"github.com/klauspost/compress/gzip"
 
 	q "github.com/fmtfs/fmtfs/internal/fixture/kdbtest"
 )
@@ -62,6 +66,34 @@ func (b *bench) logs() {
 	b.cold(b.log(10*messages), func(m mounted) {
 		m.time("cat log/trade/_table.csv")
 		b.row(fmt.Sprintf("peak memory, reading a table of a log of %s messages", millions(10*messages)), m.peakMemory(), "the budget and 128 MiB: 384 MiB", "")
+	})
+}
+
+// gzippedLog returns a directory with the same log as "log.gz".
+func (b *bench) gzippedLog(messages int) string {
+	return b.dataset("gzipped-log", messages, func(dir string) {
+		check(os.WriteFile(filepath.Join(dir, "log.gz"), q.Gzipped(must(os.ReadFile(filepath.Join(b.log(messages), "log")))), 0o644))
+	})
+}
+
+func (b *bench) gzippedLogs() {
+	const head = "head log/trade/_table.csv"
+	messages := b.rows / 2
+	src := b.gzippedLog(messages)
+	stored := must(os.ReadFile(filepath.Join(src, "log.gz")))
+	inflating := func() time.Duration {
+		return timed(func() { must(io.Copy(io.Discard, must(gzip.NewReader(bytes.NewReader(stored))))) })
+	}
+	times := b.medians(b.coldRun(src, head), inflating, b.coldRun(b.log(messages), head))
+	b.row(fmt.Sprintf("gzipped log of %s single-row messages: `head`, with the first pass", millions(messages)), milliseconds(times[0]),
+		fmt.Sprintf("inflating, %s, and the plain log's first pass, %s", milliseconds(times[1]), milliseconds(times[2])),
+		fmt.Sprintf("%.2f times as long", float64(times[0])/float64(times[1]+times[2])))
+	b.cold(src, func(m mounted) {
+		m.time(head)
+		late := m.time(fmt.Sprintf("cat log/trade/_rows/%d/_table.csv", messages/2*9/10))
+		b.row("a late row after that", milliseconds(late), "the first pass", percent(late, times[0]))
+		m.time("cat log/trade/_table.csv")
+		b.row("peak memory, reading a table of it", m.peakMemory(), "the budget and 128 MiB: 384 MiB", "")
 	})
 }
 

@@ -41,6 +41,8 @@ own clock. pandas reads one day's two views with the same types, and its imports
 stream writer works on one core.`},
 	{"logs", "Tickerplant logs", (*bench).logs,
 		`Each message is one trade, and they go to two tables in turn.`},
+	{"gzipped", "A gzipped log", (*bench).gzippedLogs,
+		`The same log, gzipped at the usual level. Inflating alone runs the same library, with its checksum, on bytes already in memory.`},
 	{"nightly", "One more day", (*bench).nightly,
 		`The 20 days of 2 million trades are indexed, and again after a 21st is written and a symbol is added to the sym file.`},
 	{"partitions", "Many partitions", (*bench).manyPartitions,

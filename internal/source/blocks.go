@@ -24,6 +24,8 @@ type Blocks struct {
 	// Recycle lets evicted blocks be reused, for a Load that takes them from [cache.Cache.Buffer].
 	// No part of a block may then be kept beyond the call that its context was given to.
 	Recycle bool
+	// LoadCaches says that Load keeps blocks itself, as one that passes others on the way must.
+	LoadCaches bool
 
 	key atomic.Pointer[string]
 }
@@ -61,22 +63,35 @@ func (b *Blocks) From(ctx context.Context, offset int64) ([]byte, error) {
 		return nil, err
 	}
 	i := offset / b.BlockSize
-	block, err := cache.Get(ctx, b.File.host.Cache, cache.Key{Owner: b.owner(), Index: i},
+	block, err := b.block(ctx, i)
+	if err != nil {
+		return nil, err
+	}
+	return block[offset-i*b.BlockSize:], nil
+}
+
+func (b *Blocks) block(ctx context.Context, i int64) ([]byte, error) {
+	if b.LoadCaches {
+		return b.load(ctx, i)
+	}
+	cached, err := cache.Get(ctx, b.File.host.Cache, cache.Key{Owner: b.owner(), Index: i},
 		func(ctx context.Context) (cachedBlock, int64, error) {
-			block, err := b.Load(ctx, i)
-			if want := min(b.BlockSize, b.Size-i*b.BlockSize); err == nil && int64(len(block)) != want {
-				err = b.File.Damaged(i*b.BlockSize, "block %d holds %d bytes, not %d", i, len(block), want)
-			}
+			block, err := b.load(ctx, i)
 			cached := cachedBlock{data: block}
 			if b.Recycle {
 				cached.reusable = block
 			}
 			return cached, int64(cap(block)), err
 		})
-	if err != nil {
-		return nil, err
+	return cached.data, err
+}
+
+func (b *Blocks) load(ctx context.Context, i int64) ([]byte, error) {
+	block, err := b.Load(ctx, i)
+	if want := min(b.BlockSize, b.Size-i*b.BlockSize); err == nil && int64(len(block)) != want {
+		err = b.File.Damaged(i*b.BlockSize, "block %d holds %d bytes, not %d", i, len(block), want)
 	}
-	return block.data[offset-i*b.BlockSize:], nil
+	return block, err
 }
 
 // Cursor returns a reader that starts at offset.

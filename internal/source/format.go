@@ -40,6 +40,8 @@ const (
 	// Extend mirrors a directory and adds the source's Members to it. If Open
 	// then finds none, nothing is added.
 	Extend
+	// Beside lets a file pass through, and shows the source next to it.
+	Beside
 )
 
 // Source is an opened source: one Table, or else any number of Members.

@@ -42,6 +42,8 @@ type Entry struct {
 	sliced   bool
 	inputs   Inputs
 	snapshot *catalog.Snapshot
+	// beside is the directory of the tables in a file that passes through.
+	beside *Entry
 }
 
 // Listed is a name in a directory.

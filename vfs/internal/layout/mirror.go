@@ -91,14 +91,19 @@ func (m Mirror) entry(ctx context.Context, above *mirrorDir, path string, info d
 		if err != nil {
 			return nil, err
 		}
-		if found.Claim == source.NotMine {
-			entry.Live, entry.Version, entry.content = true, info.Inode(), passThrough{m.Catalog.Host.Disk, info}
-			break
-		}
-		entry.Mode = fs.ModeDir | 0o555
-		entry.dir = func(ctx context.Context, _ bool) (Directory, error) {
+		tables := *entry
+		tables.Mode = fs.ModeDir | 0o555
+		tables.dir = func(ctx context.Context, _ bool) (Directory, error) {
 			dir, err := m.open(ctx, path, found)
 			return m.wrap(dir, path, found), err
+		}
+		// Nothing can stand beside SRC itself.
+		if found.Claim == source.Replace || found.Claim == source.Beside && above == nil {
+			return &tables, nil
+		}
+		entry.Live, entry.Version, entry.content = true, info.Inode(), passThrough{m.Catalog.Host.Disk, info}
+		if found.Claim == source.Beside {
+			tables.Name, entry.beside = above.nameBeside(entry.Name), &tables
 		}
 	}
 	return entry, nil
@@ -125,6 +130,9 @@ func (m *mirrorDir) Child(ctx context.Context, name string) (*Entry, error) {
 		return nil, fs.ErrNotExist
 	}
 	entry, err := m.mirrored(ctx, name)
+	if errors.Is(err, fs.ErrNotExist) {
+		return m.beside(ctx, name, hidden)
+	}
 	if err == nil && m.Layout.TablesOnly() && !entry.Mode.IsDir() {
 		return nil, fs.ErrNotExist
 	}
@@ -185,22 +193,29 @@ func (m *mirrorDir) encloses(info disk.Info) bool {
 }
 
 func (m *mirrorDir) List(ctx context.Context) ([]Listed, error) {
-	storage, listed := m.Catalog.Host.Disk, make([]Listed, len(m.found.Entries))
+	// Each entry has room for itself, and for what stands beside it.
+	storage, listed := m.Catalog.Host.Disk, make([]Listed, 2*len(m.found.Entries))
 	hidden, err := m.covered(ctx)
 	if err != nil {
 		return nil, err
 	}
-	err = storage.Each(ctx, len(listed), func(i int) error {
+	err = storage.Each(ctx, len(m.found.Entries), func(i int) error {
 		name := m.found.Entries[i].Name
 		if hidden(name) {
 			return nil
 		}
 		if m.found.Entries[i].Type.IsDir() && !storage.IsOwnMount(filepath.Join(m.info.Real, name)) {
-			listed[i] = Listed{Name: name, Type: fs.ModeDir}
-		} else if entry, err := m.Child(ctx, name); err == nil {
-			listed[i] = Listed{Name: name, Type: entry.Mode.Type()}
-		} else if !errors.Is(err, fs.ErrNotExist) {
-			listed[i] = Listed{Name: name, Type: fs.ModeIrregular}
+			listed[2*i] = Listed{Name: name, Type: fs.ModeDir}
+			return ctx.Err()
+		}
+		entry, err := m.mirrored(ctx, name)
+		if err == nil && entry.beside != nil && !m.found.Lists(entry.beside.Name) {
+			listed[2*i] = Listed{Name: entry.beside.Name, Type: fs.ModeDir}
+		}
+		if err == nil && (entry.Mode.IsDir() || !m.Layout.TablesOnly()) {
+			listed[2*i+1] = Listed{Name: name, Type: entry.Mode.Type()}
+		} else if err != nil && !errors.Is(err, fs.ErrNotExist) {
+			listed[2*i+1] = Listed{Name: name, Type: fs.ModeIrregular}
 		}
 		return ctx.Err()
 	})
@@ -220,14 +235,20 @@ func (e extended) additions(ctx context.Context) (Directory, error) {
 
 func (e extended) Child(ctx context.Context, name string) (*Entry, error) {
 	entry, err := e.mirrorDir.Child(ctx, name)
-	if !errors.Is(err, fs.ErrNotExist) {
+	// What stands beside a file has another name than that, and gives way to a table.
+	isBeside := err == nil && filepath.Base(entry.inputs.path) != name
+	if !isBeside && !errors.Is(err, fs.ErrNotExist) {
 		return entry, err
 	}
 	added, err := e.additions(ctx)
 	if err != nil {
 		return nil, err
 	}
-	return added.Child(ctx, name)
+	table, err := added.Child(ctx, name)
+	if isBeside && errors.Is(err, fs.ErrNotExist) {
+		return entry, nil
+	}
+	return table, err
 }
 
 func (e extended) List(ctx context.Context) ([]Listed, error) {
@@ -240,7 +261,9 @@ func (e extended) List(ctx context.Context) ([]Listed, error) {
 		return nil, err
 	}
 	more, err := added.List(ctx)
-	return append(listed, slices.DeleteFunc(more, func(l Listed) bool { return e.found.Lists(l.Name) })...), err
+	more = slices.DeleteFunc(more, func(l Listed) bool { return e.found.Lists(l.Name) })
+	listed = slices.DeleteFunc(listed, func(l Listed) bool { return !e.found.Lists(l.Name) && slices.Contains(more, l) })
+	return append(listed, more...), err
 }
 
 // Additions returns what a directory's own source opens as, with all its tables. It is nil unless that adds to a mirrored directory.

@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/decode/kdb/internal/gunzip"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/kxzip"
 	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
@@ -14,8 +15,14 @@ import (
 // Unzipped is what a file holds once any compression is undone. Offsets and Size count those bytes.
 type Unzipped struct {
 	*source.Blocks
-	Zip *kxzip.Container // nil for a plain file
+	// Zip is set for a file that q compressed, and Gzip for one that was gzipped, of which Reach is known.
+	Zip   *kxzip.Container
+	Gzip  *gunzip.Stream
+	Reach gunzip.Reach
 }
+
+// IsCompressed reports whether the bytes are other than the file's.
+func (c Unzipped) IsCompressed() bool { return c.Zip != nil || c.Gzip != nil }
 
 // Open returns a file's bytes, and enough of its start to hold any header.
 func Open(ctx context.Context, files *source.Files, path string) (Unzipped, []byte, error) {
@@ -51,7 +58,7 @@ func allowAppends(file *source.File, head []byte) {
 		file.AllowAppends(source.Span{Start: PageBytes - 13, End: PageBytes})
 	case SerializedType(head).IsList():
 		file.AllowAppends(source.Span{Start: 3, End: 8})
-	case !IsSerialized(head):
+	case !IsSerialized(head) && !gunzip.Wraps(head):
 		file.AllowAppends()
 	}
 }
@@ -60,6 +67,10 @@ func allowAppends(file *source.File, head []byte) {
 func (c Unzipped) Prefix(ctx context.Context, n int64) ([]byte, error) {
 	if c.Zip != nil {
 		return c.Zip.Prefix(ctx, n)
+	}
+	if c.Gzip != nil {
+		cursor := c.Cursor(ctx, 0)
+		return cursor.Next(min(n, c.Size)), cursor.Err()
 	}
 	prefix := make([]byte, min(n, c.Size))
 	return prefix, c.File.ReadAt(prefix, 0)
@@ -75,7 +86,7 @@ var scratches = sync.Pool{New: func() any { return new([scratchBytes]byte) }}
 // Each visits count packed values from offset on, in runs of whole values.
 // A long plain file bypasses the cache, since the kernel has one of its own. A short one then takes fewer calls.
 func (c Unzipped) Each(ctx context.Context, offset, count, width int64, visit func(packed []byte)) error {
-	if c.Zip != nil || c.Size <= shortFileBytes {
+	if c.IsCompressed() || c.Size <= shortFileBytes {
 		cursor := c.Cursor(ctx, offset)
 		EachRun(cursor, count, width, visit)
 		return cursor.Err()
@@ -111,7 +122,7 @@ func EachRun(cursor *source.Cursor, count, width int64, visit func(packed []byte
 // Fail returns an error at an offset of the unzipped bytes.
 func (c Unzipped) Fail(kind error, offset int64, format string, args ...any) error {
 	place := fault.Offset(offset)
-	if c.Zip != nil {
+	if c.IsCompressed() {
 		place = "uncompressed " + place
 	}
 	return fault.New(kind, c.File.Path, place, format, args...)
@@ -127,5 +138,7 @@ func (c Unzipped) Describe(details *decode.Details) {
 	if c.Zip != nil {
 		details.AddText("compression", c.Zip.Algorithm.String())
 		details.AddInt("blockSize", c.BlockSize)
+	} else if c.Gzip != nil {
+		details.AddText("compression", "gzip")
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/decode/kdb/internal/gunzip"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/serial"
 	"github.com/fmtfs/fmtfs/internal/source"
@@ -14,7 +15,7 @@ import (
 
 const (
 	// indexVersion changes with what an index holds or how a pass judges messages, which retires stored ones.
-	indexVersion = 3
+	indexVersion = 4
 
 	maxLogTables = 10_000
 	// maxLogColumns bounds the columns of all the forms that a log's updates take.
@@ -45,6 +46,9 @@ type index struct {
 	Tears   []tear
 	// Joinings counts the times that sections have been joined.
 	Joinings uint8
+	// A gzipped log of GzipSize bytes has been Inflated to its end.
+	GzipSize int64
+	Inflated gunzip.Reach
 
 	byName map[string]*logTable
 	// These count towards limits.
@@ -211,39 +215,50 @@ func (l *layout) joinPairs() int {
 	return len(joined)
 }
 
-func (x *index) encode() ([]byte, error) {
-	var b bytes.Buffer
-	err := gob.NewEncoder(&b).Encode(x)
-	return b.Bytes(), err
+func (x *index) store(ctx context.Context, learned *source.Learned) error {
+	var facts bytes.Buffer
+	if err := gob.NewEncoder(&facts).Encode(x); err != nil {
+		return err
+	}
+	return learned.Keep(ctx, facts.Bytes())
 }
 
-// restore returns an empty index unless facts is one that fits the log.
-func (l *Log) restore(ctx context.Context, facts []byte) *index {
+// decodeIndex returns an empty index unless facts is one.
+func decodeIndex(facts []byte) *index {
 	x := newIndex()
-	if gob.NewDecoder(bytes.NewReader(facts)).Decode(x) != nil || x.End < qfile.ListHeaderBytes || x.End > l.Size || !x.All.isSound(x.End) || x.Joinings > maxJoinings {
+	if gob.NewDecoder(bytes.NewReader(facts)).Decode(x) != nil {
 		return newIndex()
 	}
+	return x
+}
+
+// restore gives the log a stored index, and reports whether that fits it.
+func (l *Log) restore(ctx context.Context, x *index) bool {
+	if x.End < qfile.ListHeaderBytes || x.End > l.Size || !x.All.isSound(x.End) || x.Joinings > maxJoinings {
+		return false
+	}
+	l.index = x
 	x.sections = len(x.All.Sections)
 	var m message
 	for _, t := range x.Tables {
 		if x.sections += len(t.Layout.Sections); len(t.Schemas) == 0 || !t.Layout.isSound(x.End) {
-			return newIndex()
+			return false
 		}
 		for _, s := range t.Schemas {
 			if len(s.Forms) == 0 {
-				return newIndex()
+				return false
 			}
 			for _, f := range s.Forms {
 				x.counts += len(f.Counts)
 				p := serial.NewParser(ctx, l.Unzipped, f.First)
 				l.read(&p, &m)
 				if p.Err() != nil || !m.isUpdate || f.Key != string(m.formKey()) || !f.isSound(m.width(), len(t.Layout.Sections)) || !x.name(t, s, f, &m) || s.key != string(m.schemaKey()) {
-					return newIndex()
+					return false
 				}
 			}
 		}
 	}
-	return x
+	return true
 }
 
 func (l *layout) isSound(end int64) bool {

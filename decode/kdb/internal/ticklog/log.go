@@ -146,6 +146,13 @@ func (l *Log) warnings(files *source.Files) (warnings []string) {
 			files.Warn(fmt.Sprintf("%s: the latest damage that is skipped starts at offset %d", l.File.Path, last.Start))
 		}
 	}
+	if d := l.Reach.Damage; d != nil {
+		warning := fmt.Sprintf("%q is damaged at offset %d: %s; the messages before that are kept", name, d.Offset, d.Cause)
+		if d.Unchecked < l.End {
+			warning += fmt.Sprintf(", but no checksum holds for those from uncompressed offset %d on", d.Unchecked)
+		}
+		warnings = append(warnings, warning)
+	}
 	if l.End < l.Size {
 		warnings = append(warnings, fmt.Sprintf("the last message of %q is cut short: the %d bytes from offset %d are left out, and the %d complete messages kept",
 			name, l.Size-l.End, l.End, l.All.Rows))

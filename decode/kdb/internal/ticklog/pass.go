@@ -46,37 +46,47 @@ type pass struct {
 	zerosEnd, soundEnd int64
 	// failure is an error that says nothing about the bytes.
 	failure error
-	// keep is nil once the index has been kept.
+	// keep is called before the index gets near the end, and is nil if that needs nothing.
 	keep func() error
 }
 
 // scan sets the log's index, going on from where an earlier pass got to.
 func (l *Log) scan(ctx context.Context, files *source.Files) error {
-	ctx, end := files.Cache.BeginScan(ctx, serial.IndexingRoom)
+	ctx, end := files.Cache.BeginScan(ctx, l.scanRoom())
 	defer end()
 	purpose, header := fmt.Sprintf("kdb log %d %t %q %q", indexVersion, files.Options.Salvage, l.ownFunction, l.heads), int64(qfile.ListHeaderBytes)
-	if l.Zip != nil {
+	if l.IsCompressed() {
 		header = 0
 	}
 	learned, err := files.Recall(ctx, l.File, purpose, header)
 	if err != nil {
 		return err
 	}
-	l.index, l.disown = l.restore(ctx, learned.Facts), learned.Forget
-	s := &pass{Log: l, ctx: ctx, salvage: files.Options.Salvage, heads: l.newHeadFinder(ctx)}
+	l.disown = learned.Forget
+	if l.Gzip != nil {
+		return l.scanGzipped(ctx, files, learned)
+	}
+	if !l.restore(ctx, decodeIndex(learned.Facts)) {
+		l.index = newIndex()
+	}
+	s := l.newPass(ctx, files)
 	s.keep = func() error {
 		s.keep = nil
-		facts, err := l.encode()
-		if err != nil {
-			return err
-		}
-		return learned.Keep(ctx, facts)
+		return l.store(ctx, learned)
 	}
-	for more := true; more && err == nil && l.End < l.Size; {
+	return s.run()
+}
+
+func (l *Log) newPass(ctx context.Context, files *source.Files) *pass {
+	return &pass{Log: l, ctx: ctx, salvage: files.Options.Salvage, heads: l.newHeadFinder(ctx)}
+}
+
+func (s *pass) run() (err error) {
+	for more := true; more && err == nil && s.End < s.Size; {
 		more, err = s.step()
 	}
 	if err == nil {
-		err = s.settle(l.Size)
+		err = s.settle(s.Size)
 	}
 	return err
 }
@@ -126,7 +136,8 @@ func (s *pass) step() (more bool, err error) {
 		}
 		return true, s.skip(resumed)
 	case p.CutShort:
-		if err = s.settle(s.Size); next < s.Size {
+		err = s.settle(s.Size)
+		if err == nil && next < s.Size {
 			s.noteTear()
 		}
 		return false, err
@@ -150,7 +161,7 @@ func (s *pass) parse(p *serial.Parser, m *message, start, limit int64) *serial.P
 	p.End = limit
 	if s.read(p, m); p.Err() != nil && !fault.IsAny(p.Err(), decode.ErrDamaged, decode.ErrLimit, decode.ErrUnsupported) {
 		s.failure = p.Err()
-	} else if p.Err() != nil && s.Zip != nil && !p.Malformed {
+	} else if p.Err() != nil && s.IsCompressed() && !p.Malformed {
 		s.failure = p.Err() // a block that does not inflate
 	}
 	return p

@@ -51,6 +51,18 @@ func Probe(ctx context.Context, c qfile.Unzipped, head []byte) *Log {
 	return l
 }
 
+// Recognise is Probe for a whole file, of which it may have to inflate more.
+func Recognise(ctx context.Context, c qfile.Unzipped, head []byte) (*Log, error) {
+	if qfile.SerializedType(head) != qtype.General {
+		return nil, nil
+	}
+	c, err := c.Reaching(ctx, probedBytes)
+	if err != nil {
+		return nil, err
+	}
+	return Probe(ctx, c, head), nil
+}
+
 // firstUpdate returns 0 if it meets none.
 func (l *Log) firstUpdate(p *serial.Parser) (offset int64, isLog bool) {
 	var m message
