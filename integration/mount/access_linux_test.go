@@ -248,3 +248,34 @@ func TestTheIndexDirectoryAndLogArePrivate(t *testing.T) {
 		t.Errorf("got %d files and directories, want a log and stored measurements", files)
 	}
 }
+
+func TestAGuestLearnsNoSymbolThatTheyCannotRead(t *testing.T) {
+	t.Parallel()
+	harness.NeedToBeRoot(t)
+	src, domain := harness.PublicTempDir(t), &kdbtest.Domain{Name: "sym"}
+	for day, symbol := range map[string]string{"2024.01.02": "OPEN", "2024.01.03": "SECRET"} {
+		harness.NoErrors(t, harness.WriteSplayed(filepath.Join(src, day, "t"), kdbtest.Col("sym", domain.Enumerate(symbol).With(kdbtest.Parted))))
+	}
+	harness.NoErrors(t, domain.Write(src), os.Chmod(src+"/2024.01.03/t/sym", 0o600), os.WriteFile(src+"/notes", nil, 0o600),
+		harness.WriteCounting(src+"/public/2024.01.02/t", 1, 1), os.WriteFile(src+"/public/notes", nil, 0o600))
+	m, month := harness.Mount(t, src, "--allow-other", "--layout", "sheets"), "t/2024/2024-01/"
+	for _, ownerFirst := range []bool{false, true} { // which leaves names in the kernel's cache
+		for path, allowed := range map[string]bool{
+			month: true, month + "2024-01-03/": true, month + "2024-01-02/by sym/": true, month + "2024-01-02/by sym/OPEN/t_2024-01-02_OPEN.xlsx": true,
+			month + "2024-01-02/all/t_2024-01-02.csv": true, month + "2024-01-03/all/t_2024-01-03.csv": false, month + "2024-01-03/by sym/": false,
+			month + "2024-01-03/by sym/SECRET/": false, month + "2024-01-03/by sym/ABSENT/": false, month + "by sym/": false,
+			month + "by sym/OPEN/t_2024-01_OPEN.csv": false, "overview.xlsx": false, "public/overview.xlsx": true,
+		} {
+			if ownerFirst {
+				_, _ = os.Stat(m.Path(path)) // one is absent
+			}
+			wantGuest(t, m, path, allowed)
+		}
+		if output, err := asGuest("stat", m.Path(month+"2024-01-03/by sym/SECRET")); err == nil {
+			t.Errorf("got %s, want no word of whether the symbol is there", output)
+		}
+	}
+	m = harness.Mount(t, src, "--allow-other")
+	wantGuest(t, m, "_partitions/rows.csv", false)
+	wantGuest(t, m, "public/_partitions/rows.csv", true)
+}
