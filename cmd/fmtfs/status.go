@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/dustin/go-humanize"
@@ -14,7 +15,7 @@ func newStatusCommand() *cobra.Command {
 	var asJSON bool
 	command := &cobra.Command{
 		Use:   "status [MNT]",
-		Short: "Show mounts, cache use, bytes decoded and recent errors",
+		Short: "Show mounts, waits, cache use, bytes decoded and recent errors",
 		Example: `  fmtfs status
   fmtfs status --json mnt | jq '.[0].cache'`,
 		Args: operands(0, 1),
@@ -68,6 +69,9 @@ func printStatus(s mount.Status) {
 	row("calls", "%s on the source: %s opens, %s stats, %s reads, %s listings", humanize.Comma(s.Calls.Total()),
 		humanize.Comma(s.Calls.Opens), humanize.Comma(s.Calls.Stats), humanize.Comma(s.Calls.Reads), humanize.Comma(s.Calls.Listings))
 	row("decoded", "%s in %s blocks; %s rows", size(s.BytesDecoded), humanize.Comma(s.BlocksDecoded), humanize.Comma(s.RowsDecoded))
+	for _, w := range s.Waits {
+		row("waiting", "%s (%d), for %.0f s: %s %s, %s", cmp.Or(w.Program, "a program"), w.PID, w.Seconds, w.Work, w.Path, howFar(w))
+	}
 	if len(s.RecentErrors) == 0 {
 		row("errors", "none")
 	}
@@ -77,4 +81,11 @@ func printStatus(s mount.Status) {
 	for _, line := range s.RecentRefusals {
 		row("refused", "%s", line)
 	}
+}
+
+func howFar(w mount.Wait) string {
+	if w.Total == 0 {
+		return fmt.Sprintf("%s %s so far", humanize.Comma(w.Done), w.Unit)
+	}
+	return fmt.Sprintf("%s of %s %s (%.0f%%)", humanize.Comma(w.Done), humanize.Comma(w.Total), w.Unit, 100*float64(w.Done)/float64(w.Total))
 }

@@ -61,6 +61,9 @@ func (f *Files) Expired() bool {
 
 // Current looks at the disk again, and reports whether the whole version still holds.
 func (f *Files) Current(ctx context.Context) bool {
+	for _, each := range append([]*Files{f}, f.included()...) {
+		each.version.looked.beginCheck(len(each.version.watched))
+	}
 	fresh := f.Disk.Resolver()
 	for v := f.version; v != nil; v = v.parent {
 		if !f.pathsHold(ctx, v, fresh) {

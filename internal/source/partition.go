@@ -76,6 +76,10 @@ type partitionRecord[F any] struct {
 // OpenPartition returns a partition's facts as they are now: from memory or the store if their files
 // are unchanged, and otherwise by learning them. The table does not depend on it until [Files.Watch].
 func OpenPartition[F any](table *Files, spec PartitionSpec[F]) (_ *Partition, facts F, err error) {
+	if spec.Base == nil && spec.Among > 0 {
+		table.Expect(spec.Among)
+		defer table.version.looked.opened.Add(1)
+	}
 	digest := DigestOf([]byte("partition 1 " + spec.Key))
 	key := string(digest[:])
 	suits := func(facts F) bool { return spec.Suit == nil || spec.Suit(facts) }
@@ -289,6 +293,7 @@ type partitioned struct {
 	watched []watched
 	runs    []Run
 	gaps    []Gap
+	looked  looked
 	// identity is set along with runs.
 	identity Digest
 }
@@ -387,6 +392,7 @@ var errStale = errors.New("stale")
 func (f *Files) partitionsHold(ctx context.Context) bool {
 	all, fresh := f.version.watched, f.version.resolver.Fork()
 	return f.Disk.Each(ctx, len(all), func(i int) error {
+		defer f.version.looked.checked.Add(1)
 		if !all[len(all)-1-i].holds(fresh) { // the newest is the likeliest to have changed
 			return errStale
 		}

@@ -12,6 +12,7 @@ import (
 	"sync"
 
 	"github.com/fmtfs/fmtfs/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/progress"
 )
 
 // Protect calls work, turning a panic into a [fault.Panic].
@@ -68,6 +69,7 @@ type Once[T any] struct {
 	mu       sync.Mutex
 	future   *Future[T]
 	audience *Audience
+	trail    *progress.Trail
 }
 
 // Get starts work if need be, and waits for it. The work is stopped when life ends, or when nobody waits for it.
@@ -85,14 +87,16 @@ func (o *Once[T]) attempt(ctx, life context.Context, work func(context.Context) 
 	f := o.future
 	if f == nil || f.Finished() && f.err != nil && !fault.Lasting(f.err) {
 		running, audience := NewAudience(life)
+		trail := new(progress.Trail)
 		f = Start(func() (T, error) {
 			defer audience.End()
-			return work(running)
+			return work(progress.With(running, trail))
 		})
-		o.future, o.audience = f, audience
+		o.future, o.audience, o.trail = f, audience, trail
 	}
 	if !f.Finished() {
 		defer o.audience.Join()()
+		defer progress.Follow(ctx, o.trail)()
 	}
 	o.mu.Unlock()
 	return f.Wait(ctx)

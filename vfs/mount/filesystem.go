@@ -37,6 +37,7 @@ type fileSystem struct {
 	options Options
 	nodes   *nodeTable
 	locks   *lockTable
+	waits   *waitTable
 
 	// The kernel repeats a call only once after ESTALE, and a live source may have a
 	// new version at every request. So a node goes on serving what was looked up;
@@ -47,7 +48,11 @@ type fileSystem struct {
 }
 
 func newFileSystem(fsys *vfs.FS, dir string, options Options) *fileSystem {
-	return &fileSystem{RawFileSystem: fuse.NewDefaultRawFileSystem(), tree: (*tree.Tree)(fsys), dir: dir, options: options, nodes: newNodeTable(), locks: newLockTable()}
+	t := (*tree.Tree)(fsys)
+	return &fileSystem{
+		RawFileSystem: fuse.NewDefaultRawFileSystem(), tree: t, dir: dir, options: options,
+		nodes: newNodeTable(), locks: newLockTable(), waits: &waitTable{tree: t, serving: map[*request]bool{}},
+	}
 }
 
 func (f *fileSystem) String() string { return "fmtfs" }
@@ -92,9 +97,11 @@ func statusEntry() *layout.Entry {
 
 func (f *fileSystem) Lookup(cancel <-chan struct{}, header *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
 	parent, caller := f.nodes.node(header.NodeId), header.Caller
-	return serveToTheEnd(cancel, caller, persist(apart(out,
+	r := f.waits.begin(caller, parent, name)
+	defer r.end()
+	return serveToTheEnd(cancel, caller, r.trace(persist(apart(out,
 		func(ctx context.Context, out *fuse.EntryOut) error { return f.lookup(ctx, caller, parent, name, out) },
-		func(out *fuse.EntryOut) { f.nodes.forget(out.NodeId, 1) })))
+		func(out *fuse.EntryOut) { f.nodes.forget(out.NodeId, 1) }))))
 }
 
 // child finds the status file without a look at SRC, which may be on a server that has stopped answering.
@@ -152,12 +159,14 @@ func (f *fileSystem) GetAttr(cancel <-chan struct{}, in *fuse.GetAttrIn, out *fu
 	if n == nil {
 		return errno(syscall.ESTALE)
 	}
+	r := f.waits.begin(in.Caller, n, "")
+	defer r.end()
 	// A seek from the end, or a read through the page cache.
 	if h := f.nodes.handle(in.Fh()); in.Flags()&fuse.FUSE_GETATTR_FH != 0 && h != nil && h.file != nil {
-		return serve(cancel, apart(out, func(ctx context.Context, out *fuse.AttrOut) error { return describeForReading(ctx, h, out) }, nil))
+		return serve(cancel, r.trace(apart(out, func(ctx context.Context, out *fuse.AttrOut) error { return describeForReading(ctx, h, out) }, nil)))
 	}
 	caller := in.Caller
-	return serveToTheEnd(cancel, caller, apart(out, func(ctx context.Context, out *fuse.AttrOut) error {
+	return serveToTheEnd(cancel, caller, r.trace(apart(out, func(ctx context.Context, out *fuse.AttrOut) error {
 		// fstat names no handle, yet must describe the version that is open.
 		if h := f.nodes.anyHandle(n); h != nil {
 			entry, _ := h.entry.AsOpen(h.file)
@@ -177,7 +186,7 @@ func (f *fileSystem) GetAttr(cancel <-chan struct{}, in *fuse.GetAttrIn, out *fu
 		f.lease(n.id, entry) // an open may follow, however long that took
 		out.SetTimeout(keep)
 		return cmp.Or(err, entry.AdmitToSize(otherUser(caller)))
-	}, nil))
+	}, nil)))
 }
 
 func describeForReading(ctx context.Context, h *handle, out *fuse.AttrOut) error {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
+	"github.com/fmtfs/fmtfs/internal/progress"
 	"github.com/fmtfs/fmtfs/internal/task"
 	"github.com/fmtfs/fmtfs/vfs/internal/access"
 	"github.com/fmtfs/fmtfs/vfs/internal/layout"
@@ -18,11 +19,14 @@ type listing struct {
 	names  *task.Future[[]layout.Listed]
 	stop   context.CancelFunc
 	served bool
+	trail  progress.Trail
 }
 
 func (f *fileSystem) OpenDir(cancel <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
 	h := &handle{node: f.nodes.node(in.NodeId), user: otherUser(in.Caller)}
-	return serveToTheEnd(cancel, in.Caller, persist(apart(out, func(ctx context.Context, out *fuse.OpenOut) error {
+	r := f.waits.begin(in.Caller, h.node, "")
+	defer r.end()
+	return serveToTheEnd(cancel, in.Caller, r.trace(persist(apart(out, func(ctx context.Context, out *fuse.OpenOut) error {
 		entry, err := f.current(ctx, h.node)
 		if err == nil {
 			err = entry.Admit(h.user, access.Read)
@@ -31,7 +35,7 @@ func (f *fileSystem) OpenDir(cancel <-chan struct{}, in *fuse.OpenIn, out *fuse.
 			out.Fh = f.nodes.opened(h)
 		}
 		return err
-	}, func(out *fuse.OpenOut) { f.nodes.released(out.Fh) })))
+	}, func(out *fuse.OpenOut) { f.nodes.released(out.Fh) }))))
 }
 
 func (f *fileSystem) list(ctx context.Context, h *handle) (listed []layout.Listed, err error) {
@@ -58,9 +62,14 @@ func (f *fileSystem) ReadDir(cancel <-chan struct{}, in *fuse.ReadIn, out *fuse.
 	if h.listing == nil || in.Offset == 0 && h.listing.served { // rewinding shows the directory as it is now
 		h.endListing()
 		ctx, stop := context.WithCancel(context.Background())
-		h.listing = &listing{stop: stop, names: task.Start(func() ([]layout.Listed, error) { return f.list(ctx, h) })}
+		h.listing = &listing{stop: stop}
+		ctx = progress.With(ctx, &h.listing.trail)
+		h.listing.names = task.Start(func() ([]layout.Listed, error) { return f.list(ctx, h) })
 	}
-	return serveToTheEnd(cancel, in.Caller, func(ctx context.Context) error {
+	r := f.waits.begin(in.Caller, h.node, "")
+	defer r.end()
+	return serveToTheEnd(cancel, in.Caller, r.trace(func(ctx context.Context) error {
+		defer progress.Follow(ctx, &h.listing.trail)()
 		listed, err := h.listing.names.Wait(ctx)
 		h.listing.served = !errors.Is(err, ctx.Err()) || err == nil
 		for i := in.Offset; err == nil && i < uint64(len(listed)); i++ {
@@ -70,7 +79,7 @@ func (f *fileSystem) ReadDir(cancel <-chan struct{}, in *fuse.ReadIn, out *fuse.
 			}
 		}
 		return err
-	})
+	}))
 }
 
 func (f *fileSystem) ReleaseDir(in *fuse.ReleaseIn) {

@@ -25,10 +25,12 @@ func (f *fileSystem) Open(cancel <-chan struct{}, in *fuse.OpenIn, out *fuse.Ope
 	f.refused.end(in.Pid)
 	lastTry := refusedPath == n.path
 	var h *handle
-	status := serve(cancel, apart(&h, func(ctx context.Context, h **handle) error {
+	r := f.waits.begin(caller, n, "")
+	defer r.end()
+	status := serve(cancel, r.trace(apart(&h, func(ctx context.Context, h **handle) error {
 		*h = &handle{node: n, user: otherUser(caller)}
 		return f.open(ctx, caller, *h, lastTry)
-	}, func(h **handle) { (*h).file.Close() }))
+	}, func(h **handle) { (*h).file.Close() })))
 	if status == errno(syscall.ESTALE) && !lastTry {
 		f.refused.grant(in.Pid, n.path)
 	}
@@ -84,7 +86,9 @@ func (f *fileSystem) Read(cancel <-chan struct{}, in *fuse.ReadIn, buffer []byte
 		cancel = nil // failing a read for the page cache would give a mapping SIGBUS
 	}
 	var n int
-	status := serve(cancel, func(ctx context.Context) (err error) {
+	r := f.waits.begin(in.Caller, h.node, "")
+	defer r.end()
+	status := serve(cancel, r.trace(func(ctx context.Context) (err error) {
 		n, err = h.file.ReadAt(ctx, buffer[:in.Size], int64(in.Offset))
 		if err == nil && n < int(in.Size) || errors.Is(err, view.ErrPastEnd) {
 			f.warnOfMapping(h, in)
@@ -93,7 +97,7 @@ func (f *fileSystem) Read(cancel <-chan struct{}, in *fuse.ReadIn, buffer []byte
 			return err
 		}
 		return h.stillAdmitted()
-	})
+	}))
 	if status != fuse.OK {
 		return nil, status
 	}

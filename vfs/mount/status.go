@@ -25,6 +25,8 @@ type Status struct {
 	Log        string `json:"log"`
 	OpenFiles  int    `json:"openFiles"`
 	Goroutines int    `json:"goroutines"`
+	// Waits has the longest first.
+	Waits []Wait `json:"waits"`
 	vfs.Stats
 }
 
@@ -70,6 +72,6 @@ func (p point) status() Status {
 func (f *fileSystem) status() ([]byte, error) {
 	return json.Marshal(Status{
 		Source: f.tree.Source(), MountPoint: f.dir, PID: os.Getpid(), Log: f.options.LogName,
-		OpenFiles: f.nodes.openFiles(), Goroutines: runtime.NumGoroutine(), Stats: (*vfs.FS)(f.tree).Stats(),
+		OpenFiles: f.nodes.openFiles(), Goroutines: runtime.NumGoroutine(), Waits: f.waits.all(), Stats: (*vfs.FS)(f.tree).Stats(),
 	})
 }

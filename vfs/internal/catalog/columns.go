@@ -11,6 +11,7 @@ import (
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/progress"
 	"github.com/fmtfs/fmtfs/vfs/internal/slice"
 	"github.com/fmtfs/fmtfs/vfs/internal/slice/match"
 )
@@ -111,6 +112,7 @@ func (q *Query) values(ctx context.Context, column Column, alone Opened) ([]stri
 	if err != nil {
 		return nil, err
 	}
+	defer progress.Begin(ctx, progress.Step{Kind: progress.Scanning})()
 	key := cache.Key{Owner: fmt.Sprint("values ", t.Version)}
 	names, err := cache.Get(ctx, q.Catalog.Host.Cache, key, func(ctx context.Context) (names []string, bytes int64, err error) {
 		t.Files.Pin()

@@ -61,12 +61,15 @@ func (d *Database) IsPartitioned() bool {
 func (d *Database) Inventory(ctx context.Context, files *source.Files) (*Inventory, error) {
 	inventory, moved := new(Inventory), d.Files.MovedDirs()
 	delete(moved, d.Path)
-	for _, member := range d.Source.Members {
-		if member.Partitions == nil {
-			continue
-		}
-		own, partitions := d.Files.Fork(), member.Partitions()
-		files.Include(own)
+	members := slices.DeleteFunc(slices.Clone(d.Source.Members), func(m source.Member) bool { return m.Partitions == nil })
+	forks := make([]*source.Files, len(members))
+	for i, member := range members { // all at once, so that whoever waits is told the whole of the work
+		forks[i] = d.Files.Fork()
+		forks[i].Expect(member.Partitions().Values.Len)
+		files.Include(forks[i])
+	}
+	for i, member := range members {
+		own, partitions := forks[i], member.Partitions()
 		choice := source.Choice{Places: make([]int32, partitions.Values.Len), Tolerant: true}
 		for i := range choice.Places {
 			choice.Places[i] = int32(i)

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/fmtfs/fmtfs/internal/progress"
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/internal/task"
 )
@@ -61,7 +62,7 @@ func (r *registry[T]) get(ctx context.Context, key string, how loader[T]) (T, er
 	for earlier := (*source.Files)(nil); ; {
 		rec, made := r.findOrStart(key, how, earlier)
 		current := made || !rec.future.Finished()
-		value, err := rec.future.Wait(ctx)
+		value, err := await(ctx, rec.future, rec.files)
 		if err == nil && rec.parent == how.parent && !current {
 			current, err = rec.current(ctx, r.life, how.recheck || how.replaced != nil && how.replaced(rec.files))
 		}
@@ -74,6 +75,14 @@ func (r *registry[T]) get(ctx context.Context, key string, how loader[T]) (T, er
 			return value, err
 		}
 	}
+}
+
+// await waits for a version to be opened or checked.
+func await[T any](ctx context.Context, work *task.Future[T], files *source.Files) (T, error) {
+	if !work.Finished() {
+		defer progress.Begin(ctx, progress.Step{Kind: progress.Surveying, Unit: "partitions", Count: files.Progress})()
+	}
+	return work.Wait(ctx)
 }
 
 func (r *registry[T]) findOrStart(key string, how loader[T], earlier *source.Files) (rec *record[T], made bool) {
@@ -120,7 +129,7 @@ func (rec *record[T]) current(ctx, life context.Context, recheck bool) (bool, er
 		check, began := rec.check, rec.checkBegan
 		rec.mu.Unlock()
 		// One that was under way may have passed a file before the change that this caller has seen.
-		if holds, err := check.Wait(ctx); !holds || !recheck || !began.Before(asked) {
+		if holds, err := await(ctx, check, rec.files); !holds || !recheck || !began.Before(asked) {
 			return holds, cmp.Or(err, life.Err())
 		}
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/format"
+	"github.com/fmtfs/fmtfs/internal/progress"
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/internal/task"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode"
@@ -179,6 +180,7 @@ func (t *Table) CountRows(ctx context.Context) (int64, error) {
 		return rows, nil
 	}
 	rows, err := t.count.Get(ctx, t.Catalog.Env.Life, func(ctx context.Context) (int64, error) {
+		defer progress.Begin(ctx, progress.Step{Kind: progress.Scanning})()
 		t.Files.Pin()
 		return t.Count(ctx)
 	})
@@ -191,6 +193,7 @@ func (t *Table) Surveyed(ctx context.Context) (decode.Survey, error) {
 		return decode.Survey{}, nil
 	}
 	return t.survey.Get(ctx, t.Catalog.Env.Life, func(ctx context.Context) (decode.Survey, error) {
+		defer progress.Begin(ctx, progress.Step{Kind: progress.Scanning})()
 		t.Files.Pin()
 		return t.Survey(ctx)
 	})

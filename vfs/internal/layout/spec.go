@@ -19,6 +19,9 @@ func SpecOf(t *catalog.Table, output encode.Output, extensions []string, stem st
 		Table: rows.Title, Slice: t.SlicePath(), Files: files, Runs: rows.Runs, Columns: len(rows.Columns), Err: rows.Err,
 		Costly: output.Costly, Positional: output.Positional, Scattered: rows.Counting == encode.BySearch,
 	}
+	if end := min(rows.End, t.Rows); end > 0 {
+		spec.Units = end - rows.First
+	}
 	if output.New != nil {
 		spec.Encoder = output.New(rows, extensions)
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/progress"
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/internal/task"
 )
@@ -60,6 +61,7 @@ func (f *filter) until(ctx context.Context, done func() bool, work func(context.
 	if done() {
 		return nil
 	}
+	defer progress.Begin(ctx, progress.Step{Kind: progress.Scanning, Unit: "rows", Count: f.searched})()
 	defer time.AfterFunc(longSearch, func() { task.GiveWay(ctx) }).Stop()
 	for !done() {
 		select {
@@ -85,6 +87,15 @@ func (f *filter) progress() (segments []segment, scanned int64) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	return f.segments, f.scanned
+}
+
+// searched gives the total 0 where the table's rows have not been counted.
+func (f *filter) searched() (rows, total int64) {
+	_, scanned := f.progress()
+	if f.plan.end == math.MaxInt64 {
+		return scanned % math.MaxInt64, 0
+	}
+	return min(scanned, f.plan.end), f.plan.end
 }
 
 // find returns the segment that holds one of the filter's rows, or false past the end.

@@ -47,6 +47,9 @@ func newLogger(write func(string)) *logger {
 
 func (l *logger) warn(message string) { l.once("warning: " + message) }
 
+// Warn logs a message once, however often it is called.
+func (t *Tree) Warn(message string) { t.log.warn(message) }
+
 // LogError records an error that a reader was given.
 func (t *Tree) LogError(err error) {
 	l, line := t.log, "error: "+err.Error()

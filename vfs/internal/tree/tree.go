@@ -225,6 +225,12 @@ type Stats struct {
 	RecentErrors, RecentRefusals           []string
 }
 
+// BytesRead is that of [Tree.Stats], and takes no lock.
+func (t *Tree) BytesRead() int64 { return t.host.BytesRead.Load() }
+
+// HasSlices reports whether the layout lets a path ask a question.
+func (t *Tree) HasSlices() bool { return !t.mirror.Layout.TablesOnly() }
+
 // Stats returns the counts so far.
 func (t *Tree) Stats() Stats {
 	return Stats{

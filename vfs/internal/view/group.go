@@ -24,6 +24,8 @@ type Spec struct {
 	Files   *source.Files
 	// Columns is how many the encoder reads side by side.
 	Columns int
+	// Units is how many there are, or 0 if that is not known. It only shows how far measuring has come.
+	Units int64
 	// Costly means that a chunk takes much longer to make than its rows do to read.
 	Costly bool
 	// Scattered means that the rows were searched for, so a block is apt to be decoded for a few of them.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/progress"
 	"github.com/fmtfs/fmtfs/internal/task"
 )
 
@@ -54,6 +55,7 @@ func (v *View) Measure(ctx context.Context) (int64, error) {
 // measurePast waits until the view is measured beyond an offset, or to its end.
 func (v *View) measurePast(ctx context.Context, offset int64) error {
 	g := v.group
+	defer progress.Begin(ctx, progress.Step{Kind: progress.Measuring, Unit: "rows", Count: v.measuredSoFar})()
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	// A pass that has completed the view is waited for, so that its result has been stored.
@@ -67,11 +69,11 @@ func (v *View) measurePast(ctx context.Context, offset int64) error {
 			go g.run(work, g.pass, v)
 		}
 		p := g.pass
-		progress, leave := p.progress, p.Join()
+		advanced, leave := p.progress, p.Join()
 		p.wakeAt = min(p.wakeAt, offset)
 		g.mu.Unlock()
 		select {
-		case <-progress:
+		case <-advanced:
 		case <-ctx.Done():
 		}
 		leave()
@@ -85,6 +87,13 @@ func (v *View) measurePast(ctx context.Context, offset int64) error {
 		}
 	}
 	return nil
+}
+
+func (v *View) measuredSoFar() (units, total int64) {
+	g := v.group
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return v.frontier().Unit - g.spec.First, g.spec.Units
 }
 
 func (g *Group) run(ctx context.Context, p *pass, target *View) {

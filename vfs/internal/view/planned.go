@@ -9,6 +9,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/fmtfs/fmtfs/internal/progress"
 	"github.com/fmtfs/fmtfs/internal/task"
 )
 
@@ -130,6 +131,7 @@ func (p *Planned) planned(ctx context.Context) (Layout, error) {
 		return nil, err
 	}
 	layout, err := p.layout.Get(ctx, p.engine.life, func(ctx context.Context) (Layout, error) {
+		defer progress.Begin(ctx, progress.Step{Kind: progress.Measuring})()
 		engine, slots, large := p.engine, p.engine.demanded, ClassOf(e.Cells) != Small
 		if e.Cells > 0 {
 			p.spec.Files.Pin()

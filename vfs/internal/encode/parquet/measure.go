@@ -7,6 +7,7 @@ import (
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/progress"
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/internal/task"
 )
@@ -102,11 +103,18 @@ func (m *measurements) measure(ctx context.Context, slots task.Slots, workers in
 				}
 			}
 		}
+		var done, total atomic.Int64
+		for _, j := range due {
+			total.Add(m.stripes[j.stripe].End - m.stripes[j.stripe].Start)
+		}
+		end := progress.Begin(ctx, progress.Step{Kind: progress.Measuring, Unit: "cells", Count: func() (int64, int64) { return done.Load(), total.Load() }})
 		err := task.Each(ctx, task.Helpers(workers), len(due), func(i int) (err error) {
 			c, s := due[i].column, due[i].stripe
+			defer done.Add(m.stripes[s].End - m.stripes[s].Start)
 			_, err = task.WithSlot(ctx, slots, func(ctx context.Context) (struct{}, error) { return struct{}{}, m.measureStripe(ctx, c, s) })
 			return err
 		})
+		end()
 		if err != nil || len(due) == 0 {
 			return err
 		}

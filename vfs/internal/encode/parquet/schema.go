@@ -9,10 +9,12 @@ import (
 	"runtime"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/format"
+	"github.com/fmtfs/fmtfs/internal/progress"
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/internal/task"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode"
@@ -50,7 +52,10 @@ func (d Dataset) Settle(ctx context.Context, thorough bool) (*Schema, error) {
 	for _, run := range d.Files.Runs() {
 		runs[run.Name] = run
 	}
+	var settled atomic.Int64
+	defer progress.Begin(ctx, progress.Step{Kind: progress.Scanning, Unit: "columns", Count: func() (int64, int64) { return settled.Load(), int64(len(d.Columns)) }})()
 	for i, c := range d.Columns {
+		settled.Store(int64(i))
 		parts, err := c.Data.(format.Varied).Parts(ctx)
 		if err != nil {
 			return nil, err

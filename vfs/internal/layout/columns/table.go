@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/fmtfs/fmtfs/internal/progress"
 	"github.com/fmtfs/fmtfs/internal/task"
 	"github.com/fmtfs/fmtfs/vfs/internal/catalog"
 	"github.com/fmtfs/fmtfs/vfs/internal/layout"
@@ -140,6 +141,9 @@ func (s tableSchema) Open(ctx context.Context, _ bool) (layout.Handle, error) { 
 
 func (s tableSchema) text(ctx context.Context) (layout.Text, error) {
 	t := s.dir.table
-	text, err := s.dir.schema.Get(ctx, t.Catalog.Env.Life, func(ctx context.Context) ([]byte, error) { return schema.OfTable(ctx, t) })
+	text, err := s.dir.schema.Get(ctx, t.Catalog.Env.Life, func(ctx context.Context) ([]byte, error) {
+		defer progress.Begin(ctx, progress.Step{Kind: progress.Scanning})()
+		return schema.OfTable(ctx, t)
+	})
 	return text, t.Problems.Note(err)
 }

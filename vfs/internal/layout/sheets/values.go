@@ -12,6 +12,7 @@ import (
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/fault"
+	"github.com/fmtfs/fmtfs/internal/progress"
 	"github.com/fmtfs/fmtfs/vfs/internal/catalog"
 	"github.com/fmtfs/fmtfs/vfs/internal/layout"
 	"github.com/fmtfs/fmtfs/vfs/internal/names"
@@ -68,6 +69,7 @@ func (b byColumn) open(ctx context.Context) (layout.Directory, error) {
 }
 
 func (b byColumn) tally(ctx context.Context) ([]*slice.Value, error) {
+	defer progress.Begin(ctx, progress.Step{Kind: progress.Scanning})()
 	b.base.Files.Pin()
 	column := b.base.Columns[b.column]
 	rows, err := b.base.CountRows(ctx)
