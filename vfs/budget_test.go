@@ -8,6 +8,7 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+	"strings"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -158,6 +159,36 @@ func TestCallsFollowTheQuestionAndNotTheHistory(t *testing.T) {
 			ask(false)
 			h.reindex(t, vfs.Options{})
 			ask(true)
+		})
+	}
+}
+
+func TestListingTheFilesOfADatasetKeepsToTheBudgetOfAWholeTable(t *testing.T) {
+	const entries = entriesPerDay + 2 // with a column of strings, and its # file
+	h := newHistory(t, 200, 1, 2000, kdbtest.Options{Algorithm: kdbtest.Snappy})
+	for day := range h.days {
+		dir := filepath.Join(h.dir(day), "t0")
+		check(kdbtest.WriteColumn(dir+"/note", h.options, kdbtest.Strings(strings.Fields(strings.Repeat("late regular ", h.rows/2))...)))
+		check(kdbtest.WriteColumnNames(dir, "time", "sym", "price", "size", "note"))
+	}
+	for _, budget := range []int{5 * entries * h.days, 3 * entries * h.days / 2} {
+		withClockStopped(t, func(t *testing.T) {
+			fsys, files := open(t, h.src, vfs.Options{Layout: "parquet", IndexDir: h.index}), 0
+			check(fs.WalkDir(fsys, "t0", func(_ string, entry fs.DirEntry, err error) error {
+				if err == nil && must(entry.Info()).Size() > 0 {
+					files++
+				}
+				return err
+			}))
+			got := fsys.Stats()
+			t.Logf("%d calls of %d", got.Calls.Total(), budget)
+			if files != h.days || got.Calls.Total() > int64(budget) || got.RowsDecoded != 0 {
+				t.Errorf("got %d files for %d calls and %d rows decoded, want %d for at most %d and none", files, got.Calls.Total(), got.RowsDecoded, h.days, budget)
+			}
+			must(fs.ReadFile(fsys, "t0/date="+h.date(7)+"/part-0.parquet"))
+			if opens := fsys.Stats().Calls.Opens - got.Calls.Opens; opens > entries {
+				t.Errorf("got %d opens for one file, want only its own partition's", opens)
+			}
 		})
 	}
 }

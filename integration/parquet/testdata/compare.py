@@ -106,27 +106,40 @@ def storage(kind):
     return getattr(kind, "storage_type", kind)
 
 
-def compare(read, table):
-    try:
-        got, failure = read(f"{table}/_table.parquet"), None
-    except OSError as error:
-        failure = error
+def stored(column, kind):
+    return column.cast(kind).cast(storage(kind)).to_pylist()
+
+
+def json_rows(table):
+    """Returns None if they cannot be read."""
     try:
         with open(f"{table}/_table.jsonl", encoding="utf-8", newline="\n") as lines:
-            rows = [parse(line) for line in lines]
+            return [parse(line) for line in lines]
     except OSError:
-        assert failure, "the Parquet file reads, though the JSON does not"
-        return False
-    if failure:
-        raise failure
+        return None
+
+
+def compare(read, table):
+    rows = json_rows(table)
+    try:
+        got = read(f"{table}/_table.parquet")
+    except OSError:
+        if rows is None:
+            return False
+        raise
+    assert rows is not None, "the Parquet file reads, though the JSON does not"
+    want_rows(got, pq.read_schema(f"{table}/_table.parquet"), rows)
+    return True
+
+
+def want_rows(got, schema, rows):
     got.validate(full=True)
-    schema = pq.read_schema(f"{table}/_table.parquet")
     assert got.num_rows == len(rows), f"got {got.num_rows} rows, want {len(rows)}"
     assert not rows or got.column_names == [name for name, _ in rows[0]], (
         got.column_names
     )
     for i, field in enumerate(schema):
-        values = got.column(i).cast(field.type).cast(storage(field.type)).to_pylist()
+        values = stored(got.column(i), field.type)
         wanted = [row[i][1] for row in rows]
         if pa.types.is_string(field.type) and all(map(same_json, values, wanted)):
             continue
@@ -135,7 +148,6 @@ def compare(read, table):
             assert same(value, want), (
                 f"row {row} of {field}: got {value!r}, want {want!r}"
             )
-    return True
 
 
 def main(reader, *tables):
@@ -149,4 +161,5 @@ def main(reader, *tables):
     print(compared)
 
 
-main(*sys.argv[1:])
+if __name__ == "__main__":
+    main(*sys.argv[1:])
