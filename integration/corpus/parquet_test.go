@@ -29,3 +29,11 @@ func TestPyarrowReadsEveryRealTableAsItsJSON(t *testing.T) {
 		})
 	}
 }
+
+func TestEveryEngineReadsEveryRealTableAsADataset(t *testing.T) {
+	t.Parallel()
+	compared := harness.CompareLake(t, strings.Join(harness.LakeReaders, ","), harness.Corpus(t, "."), planedbPassphraseFlag(t, planedbPassphrase))
+	if t.Logf("compared %d tables", compared); compared < 400 {
+		t.Error("too few tables were compared")
+	}
+}

@@ -63,7 +63,7 @@ func TestDaskSplitsTheFileAmongItsWorkers(t *testing.T) {
 func (c cluster) check(t *testing.T) {
 	const columnsRead, measuredRows = 4, days * dayRows
 	src, own := writeTrades(t, true), t.TempDir()
-	shared := harness.Mount(t, src)
+	shared, lake := harness.Mount(t, src), mountLake(t, src)
 	machines := []machine{newMachine(t, src, own), newMachine(t, src, own), newMachine(t, src, own)}
 	driver, workers := machines[0], machines[1:]
 	start(t, c.scheduler)
@@ -94,5 +94,30 @@ func (c cluster) check(t *testing.T) {
 		if got, err := os.ReadFile(m.path("trade", c.file)); err != nil || !bytes.Equal(got, want) {
 			t.Errorf("machine %d has other bytes (%v)", i, err)
 		}
+	}
+	checkNight(t, src, lake, ask, duckDB)
+}
+
+// checkNight changes the database between the planning of each query and its run.
+func checkNight(t *testing.T, src string, lake *harness.Mounted, ask, duckDB engine) {
+	now := func() string { return duckDB(harness.Mount(t, src).Path("trade/_table.csv"), -1, days) }
+	awaitDays := func(count int) {
+		harness.PollUntil(t, "the mount shows the change", func() bool { return len(lake.Entries(t, "trade")) == count })
+	}
+	before := now()
+	harness.WantOutput(t, "during a night", ask(lake.Path("trade"), -1, days, func() {
+		passNight(t, src)
+		awaitDays(days + 2)
+	}), before)
+	after := now()
+	if got := ask(lake.Path("trade"), -1, days); got != after || after == before {
+		t.Errorf("after a night: got %s, want %s", got, after)
+	}
+	got := ask(lake.Path("trade"), -1, days, func() {
+		harness.NoErrors(t, os.RemoveAll(filepath.Join(src, partition(0))))
+		awaitDays(days + 1)
+	})
+	if !strings.HasPrefix(got, "failed:") || !strings.Contains(got, "date="+date(0)) {
+		t.Errorf("with a day dropped: got %.500s, want a failure that names it", got)
 	}
 }

@@ -149,8 +149,7 @@ func TestAfterANightOnlyTheNewDayIsMeasured(t *testing.T) {
 	t.Parallel()
 	src, index := writeTrades(t, true), t.TempDir()
 	harness.MustRunFmtfs(t, "index", "--index-dir", index, src)
-	harness.NoErrors(t, os.CopyFS(filepath.Join(src, partition(days)), os.DirFS(filepath.Join(src, partition(0)))),
-		kdbtest.AppendBytes(filepath.Join(src, "sym"), []byte("LISTED\x00")))
+	addDay(t, src, days)
 	m, cold := harness.Mount(t, src, "--index-dir", index), harness.Mount(t, src)
 	size := m.Stat(t, partition(1)+"/trade/"+file).Size
 	m.Hold(t, "trade/"+file)

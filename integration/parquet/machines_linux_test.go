@@ -111,8 +111,11 @@ func awaitPort(t *testing.T, port string) {
 	}
 }
 
-// startEngine runs engine.py, and returns the way to ask it about a range of days.
-func startEngine(t *testing.T, command *exec.Cmd) (ask func(path string, first, last int) string) {
+// engine asks about a range of days. It calls meanwhile between planning the query and running it.
+type engine func(path string, first, last int, meanwhile ...func()) string
+
+// startEngine runs engine.py.
+func startEngine(t *testing.T, command *exec.Cmd) engine {
 	t.Helper()
 	questions, err := command.StdinPipe()
 	harness.NoErrors(t, err)
@@ -123,12 +126,20 @@ func startEngine(t *testing.T, command *exec.Cmd) (ask func(path string, first, 
 	command.Stdout = written
 	start(t, command)
 	lines := bufio.NewReader(answers)
-	return func(path string, first, last int) string {
+	say := func(line string) string {
 		t.Helper()
-		_, err := io.WriteString(questions, fmt.Sprintln(path, date(first), date(last)))
+		_, err := io.WriteString(questions, line+"\n")
 		harness.NoErrors(t, err, answers.SetReadDeadline(time.Now().Add(patience)))
 		answer, err := lines.ReadString('\n')
 		harness.NoErrors(t, err)
 		return strings.TrimSpace(answer)
+	}
+	return func(path string, first, last int, meanwhile ...func()) string {
+		t.Helper()
+		say(fmt.Sprint(path, " ", date(first), " ", date(last)))
+		for _, change := range meanwhile {
+			change()
+		}
+		return say("")
 	}
 }

@@ -1,4 +1,4 @@
-// Package parquet reads _table.parquet from a cold mount with pyarrow, pandas, Polars, DuckDB, fastparquet, Spark and Dask.
+// Package parquet reads _table.parquet and --layout parquet from a cold mount with real readers and clusters.
 package parquet
 
 import (

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"os"
 	"path/filepath"
 	"testing"
 
@@ -192,4 +193,41 @@ func writeDotNet(t *testing.T, src string) (tables, flags []string) {
 		tables, flags = append(tables, name), append(flags, "--planedb-types", name+"=text:"+c.valueType)
 	}
 	return tables, flags
+}
+
+// addDay adds a copy of the first day, and a symbol.
+func addDay(t *testing.T, src string, day int) {
+	t.Helper()
+	harness.NoErrors(t, kdbtest.AppendBytes(filepath.Join(src, "sym"), fmt.Appendf(nil, "LISTED%d\x00", day)),
+		os.CopyFS(filepath.Join(src, partition(day)), os.DirFS(filepath.Join(src, partition(0)))))
+}
+
+// passNight adds a day, and back-fills another.
+func passNight(t *testing.T, src string) {
+	t.Helper()
+	addDay(t, src, days)
+	addDay(t, src, -1)
+}
+
+// writeChanging returns a database of two tables, in one of which columns come, go and change type.
+func writeChanging(t *testing.T) string {
+	t.Helper()
+	src, domain, col := t.TempDir(), &kdbtest.Domain{Name: "sym"}, kdbtest.Col
+	ints, floats := kdbtest.Ints, kdbtest.Floats
+	book := col("book", kdbtest.List(floats(kdbtest.Float, 1.5, 2), floats(kdbtest.Float), floats(kdbtest.Float, 3)))
+	for day, columns := range [][]kdbtest.Column{
+		{col("size", ints(kdbtest.Long, 1, 2, kdbtest.Null)), col("gone", kdbtest.String("a b")), col("note", domain.Enumerate("x", "", "é")), col("id", ints(kdbtest.Int, 1, 2, 3))},
+		{col("note", kdbtest.Strings("one", "", "\xe9")), col("size", floats(kdbtest.Float, 0.5, 0.25, 0.05)), col("id", ints(kdbtest.Long, 1<<60+1, 5, 6))},
+		nil,
+		{col("size", ints(kdbtest.Int, 7, 8, 9)), book, col("id", ints(kdbtest.Long, 7, kdbtest.Null, 9)), col("flag", ints(kdbtest.Boolean, 1, 0, 1))},
+	} {
+		always := []kdbtest.Column{col("sym", domain.Enumerate("", "NA", "IBM").With(kdbtest.Parted)), col("time", ints(kdbtest.Timestamp, 1, 2, int64(3+day)).With(kdbtest.Sorted))}
+		if columns == nil {
+			always = []kdbtest.Column{col("sym", domain.Enumerate()), col("time", ints(kdbtest.Timestamp))}
+		}
+		harness.NoErrors(t, harness.WriteSplayed(filepath.Join(src, partition(day), "trade"), append(always, columns...)...),
+			harness.WriteSplayed(filepath.Join(src, partition(day), "quote"), always...))
+	}
+	harness.NoErrors(t, domain.Write(src))
+	return src
 }

@@ -8,8 +8,9 @@ import (
 	"github.com/fmtfs/fmtfs/integration/internal/harness"
 )
 
-func TestRecipesPrintWhatThePageSays(t *testing.T) { followWithTheDemo(t, "recipes.md") }
-func TestSlicesPrintWhatThePageSays(t *testing.T)  { followWithTheDemo(t, "slices.md") }
+func TestRecipesPrintWhatThePageSays(t *testing.T)  { followWithTheDemo(t, "recipes.md") }
+func TestParquetPrintsWhatThePageSays(t *testing.T) { followWithTheDemo(t, "parquet.md") }
+func TestSlicesPrintWhatThePageSays(t *testing.T)   { followWithTheDemo(t, "slices.md") }
 
 func followWithTheDemo(t *testing.T, page string) {
 	t.Helper()

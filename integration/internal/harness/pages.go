@@ -50,6 +50,18 @@ func docExamples(t *testing.T, page string) (examples []docExample) {
 	return examples
 }
 
+// ExampleWith returns the first of a page's examples that holds some text.
+func ExampleWith(t *testing.T, page, text string) string {
+	t.Helper()
+	for _, example := range docExamples(t, page) {
+		if strings.Contains(example.code, text) {
+			return example.code
+		}
+	}
+	t.Fatalf("%s has no example with %q", page, text)
+	return ""
+}
+
 func shellExamples(block string, transcript bool) (examples []docExample) {
 	continued, earlier := false, ""
 	for line := range strings.Lines(block) {

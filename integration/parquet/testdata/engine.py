@@ -1,7 +1,8 @@
 """Usage: engine.py duckdb | spark MASTER | dask SCHEDULER
 
-Answers questions from standard input, one to a line: a file of trades, a first date and a last. An answer
-is a line with each symbol's turnover and volume between those dates, and the time of its last trade.
+Answers questions from standard input, one to a line: a file or dataset of trades, a first date and a last. It
+plans each and says so, and runs it after another line. An answer is a line with each symbol's turnover and
+volume between those dates and the time of its last trade, or else why that failed.
 """
 
 import datetime
@@ -18,7 +19,7 @@ def duckdb_engine():
         return duckdb.sql(
             f"SELECT sym, sum(price * size), sum(size), epoch_ns(max(time)) FROM {table} "
             f"WHERE date BETWEEN '{first}' AND '{last}' GROUP BY sym"
-        ).fetchall()
+        ).fetchall
 
     return answer
 
@@ -44,7 +45,7 @@ def spark_engine(master):
         return spark.sql(
             "SELECT sym, sum(price * size), sum(size), max(time) FROM trade "
             f"WHERE date BETWEEN DATE '{first}' AND DATE '{last}' GROUP BY sym"
-        ).collect()
+        ).collect
 
     return answer
 
@@ -57,6 +58,8 @@ def dask_engine(scheduler):
     client.wait_for_workers(WORKERS)
 
     def answer(path, first, last):
+        if not path.endswith(".parquet"):  # a directory's name is text to Dask
+            first, last = str(first), str(last)
         trades = dd.read_parquet(
             path,
             columns=["sym", "price", "size", "time"],
@@ -67,8 +70,13 @@ def dask_engine(scheduler):
         totals = trades.groupby("sym").agg(
             {"turnover": "sum", "size": "sum", "time": "max"}
         )
-        rows = client.compute(totals).result().itertuples()
-        return [(sym, turnover, size, time.value) for sym, turnover, size, time in rows]
+        planned = totals.optimize()
+        return lambda: [
+            (sym, turnover, size, time.value)
+            for sym, turnover, size, time in client.compute(planned)
+            .result()
+            .itertuples()
+        ]
 
     return answer
 
@@ -77,7 +85,13 @@ def main(engine, *address):
     answer = globals()[engine + "_engine"](*address)
     for line in sys.stdin:
         path, *dates = line.split()
-        rows = answer(path, *map(datetime.date.fromisoformat, dates))
+        run = answer(path, *map(datetime.date.fromisoformat, dates))
+        print("planned", flush=True)
+        sys.stdin.readline()
+        try:
+            rows = run()
+        except Exception as error:  # noqa: BLE001 - the test judges it
+            rows = [("failed:", repr(str(error)))]
         print(*sorted(" ".join(map(str, row)) for row in rows), sep=", ", flush=True)
 
 

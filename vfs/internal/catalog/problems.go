@@ -17,6 +17,8 @@ type Problems struct {
 	*Snapshot
 	// Unsettled is set if opening failed only because the source kept changing. Its views are not known to be absent.
 	Unsettled error
+	// Above, if set, is given each problem too.
+	Above *Problems
 
 	mu    sync.Mutex
 	found []*decode.Error
@@ -38,6 +40,9 @@ func (p *Problems) Note(err error) error {
 }
 
 func (p *Problems) add(err error) {
+	if p.Above != nil {
+		p.Above.add(err)
+	}
 	problem := Explain(p.Path, err)
 	p.Catalog.LogError(problem)
 	p.mu.Lock()

@@ -67,7 +67,7 @@ func (d *dataset) findPartitions() {
 		value.Ints = []int64{run.Value}
 		name := t.Named[0].Stem + "=" + string(speller.Append(nil, &value, 0))
 		if d.byName[name] == nil { // segments can hold several of one value
-			d.byName[name] = &partitionDir{dataset: d, name: name, problems: &catalog.Problems{Snapshot: d.snapshotOf(run)}}
+			d.byName[name] = &partitionDir{dataset: d, name: name, problems: &catalog.Problems{Snapshot: d.snapshotOf(run), Above: t.Problems}}
 			d.partitions = append(d.partitions, d.byName[name])
 		}
 		d.byName[name].parts = append(d.byName[name].parts, i)
@@ -83,17 +83,27 @@ func (d *dataset) snapshotOf(run source.Run) *catalog.Snapshot {
 func (d *dataset) Inputs() layout.Inputs       { return layout.SharedInputs(d.table.Snapshot) }
 func (d *dataset) MeasuredRows() (int64, bool) { return 0, false }
 
-func (d *dataset) List(context.Context) ([]layout.Listed, error) {
-	listed := make([]layout.Listed, len(d.partitions))
-	for i, p := range d.partitions {
-		listed[i] = layout.Listed{Name: p.name, Type: fs.ModeDir}
+// errors has those of every partition.
+func (d *dataset) errors() layout.ErrorDir {
+	for _, p := range d.partitions {
+		p.errors()
 	}
-	return listed, nil
+	return layout.ErrorDir{Problems: d.table.Problems}
 }
 
-func (d *dataset) Child(_ context.Context, name string) (*layout.Entry, error) {
+func (d *dataset) List(ctx context.Context) ([]layout.Listed, error) {
+	listed, err := d.errors().List(ctx)
+	for _, p := range d.partitions {
+		listed = append(listed, layout.Listed{Name: p.name, Type: fs.ModeDir})
+	}
+	return listed, err
+}
+
+func (d *dataset) Child(ctx context.Context, name string) (*layout.Entry, error) {
 	p := d.byName[name]
-	if p == nil {
+	if name == layout.ErrorFile {
+		return d.errors().Child(ctx, name)
+	} else if p == nil {
 		return nil, fs.ErrNotExist
 	}
 	files := p.problems.Files

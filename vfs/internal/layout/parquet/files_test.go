@@ -110,6 +110,9 @@ func TestADamagedPartitionFailsItsOwnFileAndNoOther(t *testing.T) {
 				check(damage(db.dir(damaged)))
 				db.age()
 				fsys := db.open(t)
+				if problems := string(must(fs.ReadFile(fsys, "t/_error.txt"))); !strings.Contains(problems, db.dir(damaged)) {
+					t.Errorf("the table has the problems %q", problems)
+				}
 				for day := 2; day <= 4; day++ {
 					problems, _ := fs.ReadFile(fsys, path.Dir(part(day))+"/_error.txt")
 					_, err := fs.ReadFile(fsys, part(day))
