@@ -34,7 +34,7 @@ def with_polars(path, column, value):
     import polars as pl
 
     rows = pl.scan_parquet(path, hidden_file_prefix="_")
-    wanted = pl.lit(value).cast(rows.collect_schema()[column])
+    wanted = pl.lit(value).str.to_date() if column == "date" else value
     sizes = rows.filter(pl.col(column) == wanted).select("size").collect()["size"]
     return len(sizes), sizes.sum()
 
