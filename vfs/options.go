@@ -45,7 +45,9 @@ type Options struct {
 
 	// SymDir is where kdb+ domain files are, if not beside or above their tables.
 	SymDir string
-	// LogSchema is a q script or a kdb+ database that names the columns of tickerplant logs.
+	// Segments say where the lines of a kdb+ par.txt lie on this machine, each as PREFIX=DIR.
+	Segments []string
+	// LogSchema is a q script, a kdb+ database or a stpmeta file that names the columns of tickerplant logs.
 	LogSchema string
 	// Salvage shows the whole messages of a damaged tickerplant log.
 	Salvage bool
@@ -83,6 +85,10 @@ func (o Options) config() (config tree.Config, err error) {
 		return config, err
 	}
 	if config.Formats.LogSchema, err = absolute(o.LogSchema); err != nil {
+		return config, err
+	}
+	config.Segments, err = source.ParseSegments(o.Segments)
+	if err != nil {
 		return config, err
 	}
 	return config, config.Check()

@@ -15,7 +15,8 @@ func TestEveryOptionThatCanChangeAViewIsInTheKeyOfStoredMeasurements(t *testing.
 	harmless := map[string]Options{
 		"CacheBytes": {CacheBytes: 1 << 30}, "IndexDir": {IndexDir: "/index"}, "Log": {Log: func(string) {}},
 		"SkipWorkbooks": {SkipWorkbooks: true}, "InFlight": {InFlight: 4}, "Layout": {Layout: "columns"},
-		"Passphrase": {Passphrase: []byte("secret")}, // nothing is stored of what it opens
+		"Passphrase": {Passphrase: []byte("secret")},    // nothing is stored of what it opens
+		"Segments":   {Segments: []string{"s3://a=/a"}}, // which lead to other paths, and those key what is stored
 	}
 	key := func(options Options) string {
 		config, err := options.config()

@@ -45,6 +45,7 @@ func addTreeFlags(command *cobra.Command) *treeFlags {
 	flags.BoolVar(&t.options.DecimalComma, "decimal-comma", false, "write 1,5 for 1.5 in CSV")
 	flags.BoolVar(&t.options.Spreadsheet, "spreadsheet", false, "write CSV with a BOM and CRLF, and values that a spreadsheet keeps")
 	flags.StringVar(&t.options.SymDir, "sym-dir", "", "find kdb+ domain files in `DIR`")
+	flags.StringArrayVar(&t.options.Segments, "segment", nil, "say where a line of par.txt lies on this machine, as `PREFIX=DIR`, such as s3://archive=/mnt/archive; repeatable")
 	flags.StringVar(&t.options.LogSchema, "log-schema", "", "name the columns of tickerplant logs from the q file or kdb+ database at `PATH`")
 	flags.BoolVar(&t.options.Salvage, "salvage", false, "show every whole message of a damaged tickerplant log")
 	flags.StringVar(&t.passphraseFile, "passphrase-file", "", "read the passphrase of encrypted PlaneDB from `FILE`")
@@ -53,7 +54,7 @@ func addTreeFlags(command *cobra.Command) *treeFlags {
 	_ = command.MarkFlagDirname("index-dir")
 	_ = command.MarkFlagDirname("sym-dir")
 	for name, values := range map[string][]string{
-		"formulas": {"guard", "keep"}, "delimiter": {"tab", "comma", "space"}, "cache-size": nil, "in-flight": nil, "encoding": nil, "planedb-types": nil,
+		"formulas": {"guard", "keep"}, "delimiter": {"tab", "comma", "space"}, "cache-size": nil, "in-flight": nil, "encoding": nil, "planedb-types": nil, "segment": nil,
 	} {
 		_ = command.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp))
 	}

@@ -48,17 +48,22 @@ func TestFstabLineMountsAndMountingAllAgainIsHarmless(t *testing.T) {
 		t.Fatal(err)
 	}
 	line := fmt.Sprintf(`%[1]s/market\040data/hdb %[1]s/mnt fuse.fmtfs `+
-		"defaults,nofail,_netdev,allow_other,x-systemd.requires-mounts-for=/data,delimiter=tab,index-dir=%[1]s/index,log-file=%[1]s/log 0 0\n", dir)
+		"defaults,nofail,_netdev,allow_other,x-systemd.requires-mounts-for=/data,delimiter=tab,index-dir=%[1]s/index,log-file=%[1]s/log,"+
+		"segment=s3://archive=%[1]s/cold,segment=/data1=%[1]s/warm 0 0\n", dir)
 	if err := os.WriteFile(filepath.Join(dir, "fstab"), []byte(line), 0o644); err != nil {
 		t.Fatal(err)
 	}
 	got := runAsInstalled(t, dir, `
-		mkdir mnt
+		mkdir mnt cold warm
+		mv market*/hdb/2024.01.02 cold
+		mv market*/hdb/2024.* warm
+		printf 's3://archive\n/data1\n' > 'market data/hdb/par.txt'
 		mount -T fstab "$PWD/mnt"
+		uniq mnt/trade/date.csv
 		head -1 mnt/instrument/_table.csv
 		umount mnt
 		mount -T fstab -a
 		mount -T fstab -a
 		findmnt -no OPTIONS mnt | tr , '\n' | grep -x -e ro -e nosuid -e allow_other`)
-	harness.WantOutput(t, "fstab", strings.ReplaceAll(got, "\t", "|"), "sym|name|exchange\nro\nnosuid\nallow_other")
+	harness.WantOutput(t, "fstab", strings.ReplaceAll(got, "\t", "|"), "date\n2024-01-02\n2024-01-03\n2024-01-04\nsym|name|exchange\nro\nnosuid\nallow_other")
 }

@@ -33,9 +33,18 @@ type descriptorPool struct {
 	holdable atomic.Int64
 
 	mu       sync.Mutex
-	open     map[fileID]*descriptor
+	open     map[poolKey]*descriptor
 	sweeping bool
 }
+
+// poolKey has the mtime because a mount of object storage gives a file that is replaced the same inode
+// number, and a descriptor from before then may read the old object.
+type poolKey struct {
+	fileID
+	mtime int64
+}
+
+func keyOf(file Info) poolKey { return poolKey{file.fileID, file.mtime} }
 
 type descriptor struct {
 	fd       int
@@ -47,7 +56,7 @@ type descriptor struct {
 func (p *descriptorPool) acquire(file Info) *descriptor {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	d := p.open[file.fileID]
+	d := p.open[keyOf(file)]
 	if d != nil {
 		d.users++
 	}
@@ -68,13 +77,13 @@ func (p *descriptorPool) add(file Info, fd int) bool {
 	if len(p.open) >= p.maxPooled {
 		p.closeOlder()
 	}
-	if p.open[file.fileID] != nil || len(p.open) >= p.maxPooled {
+	if p.open[keyOf(file)] != nil || len(p.open) >= p.maxPooled {
 		return false
 	}
 	if p.open == nil {
-		p.open = map[fileID]*descriptor{}
+		p.open = map[poolKey]*descriptor{}
 	}
-	p.open[file.fileID] = &descriptor{fd: fd, lastUsed: time.Now()}
+	p.open[keyOf(file)] = &descriptor{fd: fd, lastUsed: time.Now()}
 	p.sweepLater()
 	return true
 }
@@ -95,13 +104,13 @@ func (p *descriptorPool) sweepLater() {
 
 // closeOlder closes the quarter that have been idle longest, since finding one takes as long.
 func (p *descriptorPool) closeOlder() {
-	var idle []fileID
+	var idle []poolKey
 	for id, d := range p.open {
 		if d.users == 0 {
 			idle = append(idle, id)
 		}
 	}
-	slices.SortFunc(idle, func(a, b fileID) int { return p.open[a].lastUsed.Compare(p.open[b].lastUsed) })
+	slices.SortFunc(idle, func(a, b poolKey) int { return p.open[a].lastUsed.Compare(p.open[b].lastUsed) })
 	for _, id := range idle[:(len(idle)+3)/4] {
 		p.close(id)
 	}
@@ -117,7 +126,7 @@ func (p *descriptorPool) closeIdle(idle time.Duration) {
 	}
 }
 
-func (p *descriptorPool) close(id fileID) {
+func (p *descriptorPool) close(id poolKey) {
 	_ = unix.Close(p.open[id].fd) // read-only, so nothing can be lost
 	delete(p.open, id)
 }

@@ -7,6 +7,9 @@ package disk
 
 import (
 	"context"
+	"errors"
+	"fmt"
+	"hash/fnv"
 	"io"
 	"io/fs"
 	"os"
@@ -198,4 +201,21 @@ func (d *Disk) List(dir Info) ([]Entry, error) {
 	}
 	slices.SortFunc(entries, func(a, b Entry) int { return strings.Compare(a.Name, b.Name) })
 	return entries, err
+}
+
+// Stamped returns what was resolved, with a stamp that stands for a directory's entries even if its times do not. That takes a listing.
+func (d *Disk) Stamped(info Info, err error) (Info, error) {
+	if err != nil || !info.IsTimeless() {
+		return info, err
+	}
+	entries, err := d.List(info)
+	if errors.Is(err, fs.ErrPermission) { // its files may still be read by name
+		return info, nil
+	}
+	sum := fnv.New64a()
+	for _, entry := range entries {
+		fmt.Fprint(sum, entry.Name, "/", entry.Type)
+	}
+	info.entries = sum.Sum64()
+	return info, err
 }

@@ -18,6 +18,8 @@ type Info struct {
 
 	fileID
 	mtime, ctime int64
+	// entries is set by [Disk.Stamped].
+	entries uint64
 }
 
 type fileID struct{ device, inode uint64 }
@@ -39,6 +41,10 @@ func (i Info) SameVersion(other Info) bool {
 	return i.SameFile(other) && i.Size == other.Size && i.mtime == other.mtime && i.ctime == other.ctime
 }
 
+// IsTimeless reports whether a directory's times may stay as they are when its entries change. Object storage has no
+// directories, so a mount of it makes them up, with no size and one fixed time.
+func (i Info) IsTimeless() bool { return i.Mode.IsDir() && i.Size == 0 && i.mtime == i.ctime }
+
 // AppendKey tells a file's state from that of any other file, for as long as the machine runs.
 func (i Info) AppendKey(b []byte) []byte {
 	return i.AppendStamp(binary.LittleEndian.AppendUint64(b, i.device))
@@ -49,6 +55,9 @@ func (i Info) AppendStamp(b []byte) []byte {
 	b = i.AppendIdentity(b)
 	if i.Mode.IsDir() {
 		b = binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint64(b, uint64(i.mtime)), uint64(i.ctime))
+	}
+	if i.IsTimeless() {
+		b = binary.LittleEndian.AppendUint64(b, i.entries)
 	}
 	return b
 }

@@ -316,8 +316,9 @@ func (f *Files) use(s *sighting) {
 
 func (v *version) resolve(path string) (disk.Info, error) {
 	info, err := v.resolver.Resolve(path)
-	if v.learning != nil && info.Mode.IsDir() { // whose times will stand for its entries
+	if v.learning != nil && info.Mode.IsDir() { // whose stamp will stand for its entries
 		time.Sleep(unsettledFor(info))
+		return v.learning.table.Disk.Stamped(info, err)
 	}
 	return info, err
 }
@@ -344,9 +345,9 @@ func (v *version) settle(info disk.Info) {
 	}
 }
 
-// settled returns info, or nothing if the directory could still change unnoticed within the tick.
+// settled returns info, or nothing if the directory could still change unnoticed, within the tick or at any time.
 func settled(info disk.Info) disk.Info {
-	if time.Since(info.ChangeTime()) < clockTick {
+	if time.Since(info.ChangeTime()) < clockTick || info.IsTimeless() {
 		return disk.Info{}
 	}
 	return info

@@ -13,7 +13,9 @@ import (
 type Host struct {
 	Cache   *cache.Cache
 	Options Options
-	Disk    *disk.Disk
+	// Segments are no Options, as they change only which files are read. So what is stored of those outlasts a change to them.
+	Segments Segments
+	Disk     *disk.Disk
 	// Warn logs a message once, however often it is called.
 	Warn func(message string)
 	// Store may be nil.

@@ -90,7 +90,7 @@ func OpenPartition[F any](table *Files, spec PartitionSpec[F]) (_ *Partition, fa
 	}
 	p := w.Partition
 	// Its own files are always looked at before those outside: a writer extends the domain first, which is then never the older.
-	if p != nil && p.base == spec.Base && suits(p.facts.(F)) && w.holds(table.version.surveying()) && table.provides(p) {
+	if p != nil && p.base == spec.Base && suits(p.facts.(F)) && w.holds(table.Disk, table.version.surveying()) && table.provides(p) {
 		return p, p.facts.(F), nil
 	}
 	l := table.beginLearning(spec.Dir, spec.Base, spec.Newest)
@@ -251,7 +251,7 @@ func (f *Files) provides(p *Partition) bool {
 }
 
 // holds looks at a partition's own files again, unless that was done a moment ago.
-func (w watched) holds(fresh *disk.Resolver) bool {
+func (w watched) holds(storage *disk.Disk, fresh *disk.Resolver) bool {
 	p := w.Partition
 	if w.newest {
 		p.newest.Store(true)
@@ -267,7 +267,7 @@ func (w watched) holds(fresh *disk.Resolver) bool {
 			continue
 		}
 		now := stamp{}
-		now.info, now.err = fresh.Resolve(was.path)
+		now.info, now.err = storage.Stamped(fresh.Resolve(was.path))
 		if now.info != was.info || !bytes.Equal(now.strict(nil), was.strict(nil)) {
 			p.checked.Store(nil)
 			return false
@@ -393,7 +393,7 @@ func (f *Files) partitionsHold(ctx context.Context) bool {
 	all, fresh := f.version.watched, f.version.resolver.Fork()
 	return f.Disk.Each(ctx, len(all), func(i int) error {
 		defer f.version.looked.checked.Add(1)
-		if !all[len(all)-1-i].holds(fresh) { // the newest is the likeliest to have changed
+		if !all[len(all)-1-i].holds(f.Disk, fresh) { // the newest is the likeliest to have changed
 			return errStale
 		}
 		return nil

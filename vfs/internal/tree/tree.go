@@ -39,6 +39,7 @@ type Config struct {
 	SkipCostly bool
 	Spelling   render.Options
 	Formats    source.Options
+	Segments   source.Segments
 	Log        func(line string)
 }
 
@@ -98,7 +99,7 @@ func New(src string, config Config) (*Tree, error) {
 	}
 	life, end := context.WithCancel(context.Background())
 	t := &Tree{src: src, config: config, log: newLogger(config.Log), end: end}
-	t.host = &source.Host{Disk: storage, Cache: cache.New(config.CacheBytes), Options: config.Formats, Warn: t.log.warn}
+	t.host = &source.Host{Disk: storage, Cache: cache.New(config.CacheBytes), Options: config.Formats, Segments: config.Segments, Warn: t.log.warn}
 	t.engine = view.NewEngine(life, view.Config{Cache: t.host.Cache, Options: config.Key(), Warn: t.log.warn})
 	if caveat := style.Charset.Caveat; caveat != "" {
 		t.log.warn(caveat)
@@ -161,6 +162,9 @@ func (t *Tree) Fence(mountPoint string, confine bool) error {
 			if named != "" {
 				roots = append(roots, disk.RealPath(named))
 			}
+		}
+		for _, segment := range t.config.Segments {
+			roots = append(roots, disk.RealPath(segment.Dir))
 		}
 	}
 	t.keepIndexOutOf(mountPoint, "the mount")

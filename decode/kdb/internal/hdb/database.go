@@ -160,12 +160,15 @@ func (db *database) listSegments(files *source.Files) error {
 				continue
 			}
 			obstacle = causeOf(err)
+			if files.Segments.Locate(line.text) != "" {
+				obstacle = fmt.Sprintf("--segment puts it at %q: %s", dir, obstacle)
+			}
 			if !errors.Is(err, fs.ErrNotExist) {
 				kind = err
 			}
 		}
 		db.lostSegment = cmp.Or[error](db.lostSegment, fault.WithCure(fault.New(kind, path, fmt.Sprint("line ", line.number),
-			"the segment %q cannot be reached: %s", line.text, obstacle), "make that line name the segment's directory on this machine"))
+			"the segment %q cannot be reached: %s", line.text, obstacle), "name its directory on this machine with --segment PREFIX=DIR"))
 	}
 	if info, err := files.Stat(db.root); err == nil && !seen[info.Real] {
 		return db.noteLocalPartitions(files, len(lines) == 0)

@@ -62,20 +62,20 @@ func readSegments(files *source.Files, path string) ([]segmentLine, error) {
 	return parseSegments(data), nil
 }
 
-var (
-	urlScheme   = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9+.-]+://`)
-	windowsPath = regexp.MustCompile(`^([A-Za-z]:[/\\]|\\\\)`)
-)
+var windowsPath = regexp.MustCompile(`^([A-Za-z]:[/\\]|\\\\)`)
 
 // dir returns the directory that a line names, or why it cannot be on this machine.
 func (l segmentLine) dir(files *source.Files, root string) (dir, obstacle string) {
+	dir = files.Segments.Locate(l.text)
 	switch {
-	case urlScheme.MatchString(l.text):
+	case strings.Contains(l.text, "\x00"):
+		return "", "it is not a path"
+	case dir != "":
+		return dir, ""
+	case source.IsURL(l.text):
 		return "", "it is in object storage, and fmtfs reads only directories"
 	case windowsPath.MatchString(l.text):
 		return "", "it is a Windows path"
-	case strings.Contains(l.text, "\x00"):
-		return "", "it is not a path"
 	}
 	dir = strings.ReplaceAll(l.text, `\`, "/")
 	if filepath.IsAbs(dir) {
