@@ -20,6 +20,8 @@ const (
 	ToTheEnd = math.MaxInt64
 	// batchRows keeps a batch and its text within the processor's cache.
 	batchRows = 1000
+	// loneBatchRows does so for one column, where the cost of each read would otherwise tell.
+	loneBatchRows = 4096
 	// stripeCells makes a chunk a few hundred kilobytes.
 	stripeCells = 1 << 15
 	sampleRows  = 64
@@ -114,7 +116,11 @@ func (r *Rows) EachBatch(ctx context.Context, first, end int64, use func(vectors
 	// Neighbouring stripes need the same blocks at the same moment. Every other one
 	// takes the columns backwards, so that each decodes some instead of one waiting.
 	backwards := first/max(end-first, 1)%2 == 1
-	for row, limit := first, batchRows; row < min(end, r.End); {
+	most := batchRows
+	if len(r.Columns) == 1 {
+		most = loneBatchRows
+	}
+	for row, limit := first, most; row < min(end, r.End); {
 		rows, err := r.readBatch(ctx, w.vectors, backwards, row, int(min(int64(limit), min(end, r.End)-row)))
 		if rows == 0 || err != nil {
 			return true, err
@@ -123,7 +129,7 @@ func (r *Rows) EachBatch(ctx context.Context, first, end int64, use func(vectors
 			return false, err
 		}
 		// After a short batch ask for less, or the other columns would read rows in vain.
-		row, limit = row+int64(rows), min(4*rows, batchRows)
+		row, limit = row+int64(rows), min(4*rows, most)
 	}
 	return end >= r.End, nil
 }

@@ -28,6 +28,8 @@ type Layout interface {
 	Notes() [][]byte
 	// WorkingSet is the room in the cache that a reader needs for rows which it comes back to.
 	WorkingSet() int64
+	// SegmentBytes is about the length of the longest segments.
+	SegmentBytes() int64
 	// SegmentAt returns the segment that holds an offset within the file.
 	SegmentAt(offset int64) Segment
 	// Fill makes the segment that starts at an offset. The bytes are not cleared.
@@ -138,7 +140,7 @@ func (p *Planned) planned(ctx context.Context) (Layout, error) {
 		}
 		if large {
 			var end func()
-			ctx, end = engine.Cache.BeginScan(ctx, p.workingSet())
+			ctx, end = engine.Cache.BeginScan(ctx, p.workingSet(ChunkBytes))
 			defer end()
 			slots = engine.background
 		}
@@ -156,8 +158,8 @@ func (p *Planned) planned(ctx context.Context) (Layout, error) {
 }
 
 // workingSet is room for as many segments as can be asked for or read ahead at once, or for their blocks.
-func (p *Planned) workingSet() int64 {
-	return int64(cap(p.engine.demanded)+cap(p.engine.background)) * ChunkBytes
+func (p *Planned) workingSet(segmentBytes int64) int64 {
+	return int64(cap(p.engine.demanded)+cap(p.engine.background)) * segmentBytes
 }
 
 // Index implements [File].

@@ -21,9 +21,11 @@ type segmentReader struct {
 func newSegmentReader(file *Planned, layout Layout) *segmentReader {
 	life, stop := context.WithCancel(file.engine.life)
 	return &segmentReader{file: file, layout: layout, stop: stop, work: sync.OnceValue(func() context.Context {
-		work, end := file.engine.Cache.BeginScan(life, file.workingSet()+layout.WorkingSet())
+		// Any more room would only be more memory to fault in.
+		room := file.workingSet(min(layout.SegmentBytes(), ChunkBytes))
+		work, end := file.engine.Cache.BeginScan(life, room+layout.WorkingSet())
 		context.AfterFunc(life, end)
-		context.AfterFunc(life, file.engine.Cache.ReserveForProducts(file.workingSet()))
+		context.AfterFunc(life, file.engine.Cache.ReserveForProducts(room))
 		return work
 	})}
 }
@@ -64,10 +66,15 @@ func (r *segmentReader) copySegment(ctx context.Context, part []byte, segment Se
 	work, done := engine.Cache.Borrow(r.work())
 	defer done()
 	c, cached := cache.Peek[*chunk](work, engine.Cache, r.key(segment))
-	if !cached {
-		c, err = task.Start(func() (*chunk, error) {
-			return task.WithSlot(work, engine.demanded, func(work context.Context) (*chunk, error) { return r.make(work, segment) })
-		}).Wait(ctx)
+	demand := func() (*chunk, error) {
+		return task.WithSlot(work, engine.demanded, func(work context.Context) (*chunk, error) { return r.make(work, segment) })
+	}
+	switch {
+	case cached:
+	case ctx.Done() == nil: // a caller who cannot leave does the work, which spares waking another thread twice
+		c, err = demand()
+	default:
+		c, err = task.Start(demand).Wait(ctx)
 	}
 	if err == nil {
 		copy(part, c.data[at-segment.Start:])

@@ -36,10 +36,11 @@ type layout struct {
 	// chunks holds those of each row group in turn.
 	chunks []chunk
 	// placed has them in the order of their offsets, and ready what else the file has: its start, any Bloom filters, and its footer.
-	placed     []*chunk
-	ready      []view.Segment
-	notes      [][]byte
-	workingSet int64
+	placed       []*chunk
+	ready        []view.Segment
+	notes        [][]byte
+	segmentBytes int64
+	workingSet   int64
 }
 
 // chunk is one column of one row group.
@@ -247,9 +248,14 @@ func readyAt(start int64, data []byte) view.Segment {
 }
 
 func (l *layout) finish(footerStart int64, footer []byte) {
+	for _, c := range l.placed {
+		l.segmentBytes = max(l.segmentBytes, min(c.end-c.start, pageBytes))
+	}
 	l.ready = slices.Concat([]view.Segment{readyAt(0, []byte(magic))}, l.ready, []view.Segment{readyAt(footerStart, footer)})
 }
 
 func (l *layout) Size() int64       { return l.ready[len(l.ready)-1].End }
 func (l *layout) Notes() [][]byte   { return l.notes }
 func (l *layout) WorkingSet() int64 { return l.workingSet }
+
+func (l *layout) SegmentBytes() int64 { return l.segmentBytes }

@@ -7,6 +7,9 @@ import (
 	"slices"
 	"strconv"
 	"sync"
+	"unsafe"
+
+	"golang.org/x/sys/cpu"
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/vfs/internal/render"
@@ -94,19 +97,21 @@ func extend(s []byte, count int) (longer, added []byte) {
 
 // addRun is the fast path, for rows that are not null and need little converting. It returns how many it took.
 func (b *builder) addRun(v *decode.Vector, first, end int) (rows int) {
-	var out []byte
 	switch by, least, most := b.shift(v.Kind); {
 	case b.list:
 		return 0
 	case v.Kind == decode.Float64 && b.class == float && b.bits == 64:
-		b.values, out = extend(b.values, 8*(end-first))
-		putDoubles(out, v.Floats[first:end])
+		b.values = appendWords(b.values, v.Floats[first:end])
+		return end - first
+	case least == math.MinInt64 && most == math.MaxInt64:
+		b.values = appendWords(b.values, v.Ints[first:end])
 		return end - first
 	case least <= most:
 		width, put := int(b.width()), putInt32s
 		if width == 8 {
 			put = putInt64s
 		}
+		var out []byte
 		b.values, out = extend(b.values, width*(end-first))
 		rows = put(out, v.Ints[first:end], by, least, most)
 		b.values = b.values[:len(b.values)-len(out)+width*rows]
@@ -114,10 +119,14 @@ func (b *builder) addRun(v *decode.Vector, first, end int) (rows int) {
 	return rows
 }
 
-func putDoubles(out []byte, floats []float64) {
-	for i := 0; i < len(floats) && len(out) >= 8; i, out = i+1, out[8:] {
-		binary.LittleEndian.PutUint64(out, math.Float64bits(floats[i]))
+// appendWords only moves bytes, as numbers without nulls are already a plain page.
+func appendWords[T int64 | float64](dst []byte, words []T) []byte {
+	dst, out := extend(dst, 8*len(words))
+	copy(out, unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(words))), len(out)))
+	for i := 0; cpu.IsBigEndian && i < len(out); i += 8 {
+		slices.Reverse(out[i : i+8])
 	}
+	return dst
 }
 
 func putInt64s(out []byte, ints []int64, by, least, most int64) (put int) {
