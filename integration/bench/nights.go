@@ -27,7 +27,7 @@ func (b *bench) nightly() {
 		}
 		first := pass()
 		check(kdbtest.Append(filepath.Join(src, "sym"), kdbtest.Current, kdbtest.Symbols("NEWLY.LISTED")))
-		writeDay(src, dayCount, collect(b.rows/5, trades()))
+		writeDay(src, dayCount, collect(b.rows/5, trades()), symbols())
 		next := pass()
 		b.row(c.name+" after one more day and symbol (one run)", milliseconds(next), "its first pass: "+milliseconds(first), percent(next, first))
 	}

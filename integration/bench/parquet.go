@@ -6,32 +6,71 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/fmtfs/fmtfs/vfs/mount"
 )
 
-const parquetView = "/trade/_table.parquet"
+const parquetView, parquetDataset = "/trade/_table.parquet", "/trade/*/*.parquet"
+
+var inParquetLayout = []string{"--layout", "parquet"}
+
+func (b *bench) datasets() {
+	day := dateOf(dayCount / 2).Format(time.DateOnly)
+	for _, order := range []struct{ name, src string }{{"in order", b.days()}, {"not in order", b.unorderedDays()}} {
+		for _, q := range []query{
+			{"volume-weighted price by symbol", "Query on the parquet layout", "", symbolCount},
+			{"the same for one symbol", "That query for one symbol", "WHERE sym = " + quoteSQL(symbols()[0]), 1},
+			{"the same for one day", "That query for one day", "WHERE date = DATE " + quoteSQL(day), symbolCount},
+		} {
+			if order.src != b.days() {
+				q.label = ""
+			}
+			b.compareQuery("symbols "+order.name+": cold ", q, order.src, parquetDataset, inParquetLayout...)
+		}
+	}
+	const listing = "find trade -name '*.parquet' -size +0"
+	many := b.smallDays(manyDays)
+	var cold, again mount.Status
+	times := b.medians(func() (elapsed time.Duration) {
+		b.cold(many, func(m mounted) { elapsed, cold = m.time(listing), m.status() }, inParquetLayout...)
+		return elapsed
+	}, func() (elapsed time.Duration) {
+		b.remount(many, func(m mounted) { elapsed, again = m.time(listing), m.status() }, inParquetLayout...)
+		return elapsed
+	})
+	b.row("the sizes of 2,500 files", milliseconds(times[0]), "the next mount: "+milliseconds(times[1]),
+		fmt.Sprintf("%d calls, then %d; %d values decoded", cold.Calls.Total(), again.Calls.Total(), cold.RowsDecoded))
+}
+
+// query is the weighted price of so many symbols. The chart has it under its label, unless that is empty.
+type query struct {
+	name, label, where string
+	symbols            int
+}
+
+func (b *bench) compareQuery(prefix string, q query, src, files string, flags ...string) {
+	var decoded int64
+	var again []time.Duration
+	theirs := b.ownParquet(src)
+	times := b.medians(func() (elapsed time.Duration) {
+		b.cold(src, func(m mounted) {
+			elapsed, decoded = q.time(m.point+files), m.status().RowsDecoded
+			again = append(again, q.time(m.point+files))
+		}, flags...)
+		return elapsed
+	}, func() time.Duration { return q.time(theirs) })
+	if q.label != "" {
+		b.comparisons = append(b.comparisons, comparison{q.label, float64(times[1]) / float64(times[0])})
+	}
+	slices.Sort(again)
+	b.row(fmt.Sprintf("%s%s, %.3gM values decoded", prefix, q.name, float64(decoded)/1e6), milliseconds(times[0])+"; again: "+milliseconds(again[len(again)/2]),
+		"DuckDB "+duckDBVersion()+": "+milliseconds(times[1]), timesAsLong(times[0], times[1]))
+}
 
 func (b *bench) parquet() {
-	src, theirs := b.days(), b.daysParquet()
-	day := dateOf(dayCount / 2).Format(time.DateOnly)
-	for _, c := range []struct{ name, label, where string }{
-		{"volume-weighted price by symbol", "Query on _table.parquet", ""}, {"the same for one date", "", "WHERE date = DATE " + quoteSQL(day)},
-	} {
-		var decoded int64
-		var again []time.Duration
-		times := b.medians(func() (elapsed time.Duration) {
-			b.cold(src, func(m mounted) {
-				elapsed, decoded = weightedPrice(m.point+parquetView, c.where), m.status().RowsDecoded
-				again = append(again, weightedPrice(m.point+parquetView, c.where))
-			})
-			return elapsed
-		}, func() time.Duration { return weightedPrice(theirs, c.where) })
-		b.versusDuckDB(fmt.Sprintf("Parquet: cold %s, %.3gM values decoded", c.name, float64(decoded)/1e6), c.label, milliseconds, times)
-		repeated := b.medians(func() (next time.Duration) {
-			next, again = again[0], again[1:]
-			return next
-		})
-		b.versusDuckDB("Parquet: that query again, from the page cache", "", milliseconds, []time.Duration{repeated[0], times[1]})
-	}
+	src, day := b.days(), dateOf(dayCount/2).Format(time.DateOnly)
+	b.compareQuery("Parquet: cold ", query{"volume-weighted price by symbol", "", "", symbolCount}, src, parquetView)
+	b.compareQuery("Parquet: cold ", query{"the same for one day", "", "WHERE date = DATE " + quoteSQL(day), symbolCount}, src, parquetView)
 	b.parquetFooter("20 days", src)
 	b.parquetFooter("2,500 days", b.smallDays(manyDays))
 	b.parquetInPandas(src, "trade/_by/date/"+day)
@@ -42,11 +81,11 @@ func (b *bench) parquet() {
 	})
 }
 
-// weightedPrice times the query by DuckDB's own clock, in a process that has not seen the file.
-func weightedPrice(file, where string) time.Duration {
+// time goes by DuckDB's own clock, in a process that has not seen the file.
+func (q query) time(file string) time.Duration {
 	const clock = "SELECT epoch_us(now());"
-	answers := duckDB(fmt.Sprintf("%s SELECT count(price) FROM (SELECT sum(price * size) / sum(size) AS price FROM %s %s GROUP BY sym); %s", clock, quoteSQL(file), where, clock))
-	if len(answers) != 3 || answers[1] != strconv.Itoa(symbolCount) {
+	answers := duckDB(fmt.Sprintf("%s SELECT count(price) FROM (SELECT sum(price * size) / sum(size) AS price FROM %s %s GROUP BY sym); %s", clock, quoteSQL(file), q.where, clock))
+	if len(answers) != 3 || answers[1] != strconv.Itoa(q.symbols) {
 		check(fmt.Errorf("DuckDB answered %q, not the number of symbols and the time", answers))
 	}
 	return time.Duration(must(strconv.Atoi(answers[2]))-must(strconv.Atoi(answers[0]))) * time.Microsecond

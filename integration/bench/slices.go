@@ -6,7 +6,7 @@ import (
 )
 
 func (b *bench) slices() {
-	src, parquet := b.days(), quoteSQL(b.daysParquet())
+	src, parquet := b.days(), quoteSQL(b.ownParquet(b.days()))
 	symbol, day := symbols()[0], dateOf(dayCount/2).Format(time.DateOnly)
 	bySymbol, byDay := "trade/_by/sym/"+symbol, "/_by/date/"+day
 	isSymbol, isDay := "sym = "+quoteSQL(symbol), "date = DATE "+quoteSQL(day)
@@ -42,7 +42,7 @@ func (b *bench) slices() {
 const manyDays = 2500
 
 // smallDays returns a database of so many days, each of 2,000 trades.
-func (b *bench) smallDays(days int) string { return b.partitioned("small-days", days, b.rows/5000) }
+func (b *bench) smallDays(days int) string { return b.partitioned("small-days", days, b.rows/5000, symbols()) }
 
 func (b *bench) oneDayOfMany() {
 	oneDay := func(days int) func() time.Duration {

@@ -279,3 +279,20 @@ func TestAGuestLearnsNoSymbolThatTheyCannotRead(t *testing.T) {
 	wantGuest(t, m, "_partitions/rows.csv", false)
 	wantGuest(t, m, "public/_partitions/rows.csv", true)
 }
+
+func TestAGuestReadsTheParquetFilesOfJustThePartitionsThatTheyCanRead(t *testing.T) {
+	t.Parallel()
+	harness.NeedToBeRoot(t)
+	src, domain := harness.PublicTempDir(t), &kdbtest.Domain{Name: "sym"}
+	for _, day := range []string{"2024.01.01", "2024.01.02", "2024.01.03"} {
+		harness.NoErrors(t, harness.WriteCounting(filepath.Join(src, day, "t"), 1, 1), harness.WriteSplayed(filepath.Join(src, day, "s"), kdbtest.Col("s", domain.Enumerate("a"))))
+	}
+	harness.NoErrors(t, domain.Write(src), os.Chmod(src+"/sym", 0o600), os.Chmod(src+"/2024.01.01", 0o700), os.Chmod(src+"/2024.01.03/t/n", 0o600))
+	m := harness.Mount(t, src, "--allow-other", "--layout", "parquet")
+	wantGuest(t, m, "t/", true)
+	for dir, allowed := range map[string]bool{"t/date=2024-01-01": false, "t/date=2024-01-02": true, "t/date=2024-01-03": false, "s/date=2024-01-02": false} {
+		wantGuest(t, m, dir+"/part-0.parquet", allowed)
+		m.Read(t, dir, "part-0.parquet")
+		wantGuest(t, m, dir+"/part-0.parquet", allowed)
+	}
+}

@@ -1,14 +1,21 @@
-// Package parquet is the output of a Parquet file that is never written. Every offset in
+// Package parquet makes Parquet files that are never written. Every offset in
 // its footer follows from row counts, so a reader causes only the pages it takes to be made.
 //
 //	file    PAR1 | for each row group, for each column: gap, chunk | gap | footer
 //	chunk   [dictionary page] | slots
 //	slot    page header, padded with what nulls and short symbols leave over | levels | values
 //
+// A part is one file of a dataset. Its size is a reserve that headers give, and a gap takes up what its chunks leave:
+//
+//	part    PAR1 | for each band of row groups, for each column: chunks | Bloom filters | gap | footer
+//
+// Its dictionaries are measured, so it owes nothing to the length of a domain. A parted column is run lengths, which
+// come from its index, as do its statistics. Its stored values are read only to be held against those.
+//
 // Pages are not compressed. Columns of text, of lists or of no declared type are measured first.
 // One version of a table has the same bytes on every mount, whatever is stored, which clusters rely on.
 //
-// Durations are plain INT64, because TIME cannot be negative or pass 24 hours. A column that cannot be
+// Durations are plain INT64, because TIME cannot be negative or pass 24 hours. In a whole table's file, a column that cannot be
 // opened fails in every row group, and is a STRING if its type is lost. Gaps keep one chunk's damage from
 // another's reader, but a table of thousands of tiny chunks has none, so there any damage fails the whole file.
 package parquet
