@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/fmtfs/fmtfs/internal/fixture/kdbtest"
@@ -36,7 +37,7 @@ func (b *bench) partitioned(name string, days, rowsPerDay int, keys []string) st
 
 // writeDay saves a session as q does: sorted by symbol, and by time within each.
 func writeDay(dir string, day int, session []trade, keys []string) {
-	shift := firstTrade+int64(day)*int64(24*time.Hour)-session[0].time
+	shift := firstTrade + int64(day)*int64(24*time.Hour) - session[0].time
 	slices.SortFunc(session, func(a, b trade) int {
 		return cmp.Or(cmp.Compare(keys[a.symbol], keys[b.symbol]), cmp.Compare(a.time, b.time))
 	})

@@ -33,9 +33,11 @@ on one core for each column of COLM. COLM has no timestamps, so there the time i
 	{"slices", "Slices", (*bench).slices,
 		`The database has 20 days of 2 million trades, parted by symbol. DuckDB writes the same rows as CSV from its own snappy copy,
 which is in the same order. Every mount is cold. The databases of 20 and 2,500 small days have 2,000 trades in each.`},
-	{"parquet", "Parquet", (*bench).parquet,
-		`DuckDB runs one query on the Parquet view of those 20 days and on its own copy, each time in a new process and timed by its
-own clock. pandas reads one day's two views with the same types, and its imports are not timed.`},
+	{"datasets", "The parquet layout", (*bench).datasets,
+		`DuckDB runs each query on a cold mount of those 20 days and on its own copy, each time in a new process and timed by its own
+clock. "Again" is from the page cache. Each day is parted by symbol, with the symbols in ascending order or in that of the sym file.`},
+	{"parquet", "_table.parquet", (*bench).parquet,
+		`DuckDB is timed as above. pandas reads one day's two views with the same types, and its imports are not timed.`},
 	{"xlsx", "Workbooks", (*bench).againstExcelize,
 		`The table is one day's trades, with the date. excelize is given the same rows in memory, and its workbook is discarded. Its
 stream writer works on one core.`},

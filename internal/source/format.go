@@ -63,6 +63,8 @@ type Source struct {
 	// Covers, if set, reports whether an entry of an extended directory is only a part of its Members, as a partition
 	// or a domain is. A layout that shows each row once leaves those out.
 	Covers func(name string) bool
+	// PartOf, if set, reports whether another source within a directory shows all these Members' rows, as a segment's root does.
+	PartOf func(top string) bool
 }
 
 // Member is one table of a source that has several.

@@ -37,6 +37,9 @@ func (m Mirror) open(ctx context.Context, path string, found *catalog.Detection)
 	if found.Claim != source.Extend {
 		return m.Layout.Directory(opened, nil), nil
 	}
+	if db, ok := opened.(*catalog.Database); ok && m.Layout.TablesOnly() && db.Source.PartOf != nil && db.Source.PartOf(m.Catalog.Root) {
+		return ErrorDir{&catalog.Problems{Snapshot: db.Snapshot}}, nil
+	}
 	return m.Layout.Directory(opened, found), nil
 }
 

@@ -61,7 +61,7 @@ type Planned struct {
 	promised atomic.Int64
 	// confirmed is the count of late reads at which the source's files were last confirmed.
 	confirmed atomic.Int64
-	// making holds the start of each segment that is being made.
+	// making holds the start of each segment that is being made, or is due to be.
 	making sync.Map
 }
 

@@ -97,10 +97,17 @@ func (r *segmentReader) readAhead(segment Segment) {
 			done()
 			continue
 		}
+		r.file.making.Store(next.Start, true)
 		go func() {
 			defer done()
+			defer r.file.making.Delete(next.Start)
 			// The reader meets any error for itself, if it gets that far.
-			_, _ = task.WithSlot(work, engine.background, func(work context.Context) (*chunk, error) { return r.make(work, next) })
+			_, _ = task.WithSlot(work, engine.background, func(work context.Context) (*chunk, error) {
+				if _, due := r.file.making.Load(next.Start); !due { // the reader has got there first
+					return nil, nil
+				}
+				return r.make(work, next)
+			})
 		}()
 	}
 }

@@ -19,11 +19,8 @@ import (
 	"io/fs"
 	"path/filepath"
 	"slices"
-	"strings"
-	"sync"
 
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/warn"
 	"github.com/fmtfs/fmtfs/internal/disk"
 	"github.com/fmtfs/fmtfs/internal/fault"
@@ -55,29 +52,8 @@ func OpenDatabase(files *source.Files, root string) (*source.Source, error) {
 		return nil, err
 	}
 	opened := db.source()
-	opened.Recent, opened.Survey, opened.Covers = db.recentTables(files), db.survey, db.covers(files)
+	opened.Recent, opened.Survey, opened.Covers, opened.PartOf = db.recentTables(files), db.survey, db.covers(files), db.partOf(files)
 	return opened, nil
-}
-
-// covers takes every list of symbols in the root for a domain, and any link to a partition for that partition.
-func (db *database) covers(files *source.Files) func(name string) bool {
-	dirs := sync.OnceValue(func() map[string]bool {
-		dirs := map[string]bool{}
-		for _, p := range db.partitions {
-			dirs[p.dir] = true
-		}
-		return dirs
-	})
-	return func(name string) bool {
-		path, apart := filepath.Join(db.root, name), files.Apart()
-		if dirs()[path] || slices.Contains(db.segments, path) {
-			return true
-		}
-		root, _ := apart.Stat(db.root) // which has been listed
-		entry, err := apart.Stat(path)
-		inRoot := filepath.Join(db.root, strings.TrimPrefix(entry.Real, root.Real))
-		return err == nil && (dirs()[entry.Real] || dirs()[inRoot] || entry.Mode.IsRegular() && qfile.KindAt(apart, path) == qfile.Symbols)
-	}
 }
 
 func listDatabase(files *source.Files, root string) (db *database, err error) {

@@ -81,7 +81,7 @@ func (c *column) dictionaryOf(ctx context.Context, rows source.Span, most int64)
 	key := cache.Key{Owner: fmt.Sprint("parquet symbols ", c.id, " ", rows.End), Index: rows.Start}
 	return cache.Get(ctx, c.alone.Cache, key, func(ctx context.Context) (*dictionary, int64, error) {
 		g := gatherer{dictionary: dictionary{width: int(placeBytes(most))}, distinct: distinct{places: map[string]uint32{}}, most: most}
-		g.builder, g.dictionary.places = newBuilder(c.valueType, c.alone.Style, nil), make([]byte, 0, (rows.End-rows.Start)*int64(g.width)+3)
+		g.builder, g.places = newBuilder(c.valueType, c.alone.Style, nil), make([]byte, 0, (rows.End-rows.Start)*int64(g.width)+3)
 		defer g.builder.release()
 		// In steps, as each holds on to the blocks that it has read.
 		for row := rows.Start; row < rows.End; row += pageRows {
@@ -128,10 +128,10 @@ type placed struct{ index, place uint32 }
 func (g *gatherer) add(vectors []decode.Vector, rows int) (more bool, _ error) {
 	v, first := &vectors[0], len(g.places)/g.width
 	indexes, symbols, count := v.Ints, "chars", int64(256)
-	switch {
-	case v.Kind == decode.Symbol:
+	switch v.Kind {
+	case decode.Symbol:
 		symbols, count = v.Symbols.ID, int64(len(v.Symbols.Ends))
-	case v.Kind == decode.Text:
+	case decode.Text:
 		indexes = charIndexes(v, rows)
 	}
 	if v.Kind != decode.Null && (len(indexes) < rows || v.Kind != decode.Symbol && v.Kind != decode.Text) {

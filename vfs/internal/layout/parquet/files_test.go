@@ -37,6 +37,21 @@ func TestEachRowIsInOneFileAndNothingElseIsShown(t *testing.T) {
 	}
 }
 
+func TestASegmentBesideItsRootIsShownOnlyThere(t *testing.T) {
+	db := newDatabase(t)
+	for _, dir := range []string{"near/1/t", "disk/far/2/t", "unrelated/3/t"} {
+		check(q.WriteTable(filepath.Join(db.src, dir), q.Options{}, longs("n", 1)))
+	}
+	check(errors.Join(os.Mkdir(db.src+"/hdb", 0o755), os.WriteFile(db.src+"/hdb/par.txt", []byte("../near\n"+db.src+"/disk/far\n"), 0o644)))
+	if got, want := walk(db.open(t)), "hdb/t/int=1/part-0.parquet hdb/t/int=2/part-0.parquet unrelated/t/int=3/part-0.parquet"; got != want {
+		t.Errorf("got  %s\nwant %s", got, want)
+	}
+	db.src += "/disk"
+	if got, want := walk(db.open(t)), "far/t/int=2/part-0.parquet"; got != want {
+		t.Errorf("without its root: got %s, want %s", got, want)
+	}
+}
+
 type state struct {
 	data    string
 	modTime int64
