@@ -41,6 +41,10 @@ clock. "Again" is from the page cache. Each day is parted by symbol, with the sy
 	{"xlsx", "Workbooks", (*bench).againstExcelize,
 		`The table is one day's trades, with the date. excelize is given the same rows in memory, and its workbook is discarded. Its
 stream writer works on one core.`},
+	{"sheets", "Clicking down to a workbook", (*bench).sheets,
+		`The 20 days of 2 million trades are mounted cold in the sheets layout, and each folder is listed in turn, down to one of 500
+symbols on one day. Listing the top folder makes overview.xlsx, and listing the last makes the symbol's workbook. Each step is
+compared with reading the same rows' CSV on a cold mount of the default layout.`},
 	{"logs", "Tickerplant logs", (*bench).logs,
 		`Each message is one trade, and they go to two tables in turn.`},
 	{"gzipped", "A gzipped log", (*bench).gzippedLogs,
