@@ -323,8 +323,8 @@ func TestTheOverviewSaysWhatThereIs(t *testing.T) {
 			t.Errorf("got the columns %s, want %s", got, want)
 		}
 		got, all := sheetRows(t, fsys, "overview.xlsx", 3), sheetRows(t, open(t, src, vfs.Options{}), "_partitions/_table.xlsx", 1)
-		if stats := fsys.Stats(); len(got) != 14 || !slices.EqualFunc(got, all, slices.Equal) || stats.BytesRead > 1<<20 {
-			t.Errorf("got the partitions %q from %d bytes, want %q from headers", got, stats.BytesRead, all)
+		if stats := fsys.Stats(); len(got) != 14 || !slices.EqualFunc(got, all, slices.Equal) || stats.BytesRead > 1<<20 || stats.RowsDecoded > 0 {
+			t.Errorf("got the partitions %q from %d bytes and %d rows, want %q from headers", got, stats.BytesRead, stats.RowsDecoded, all)
 		}
 		for _, change := range []struct {
 			want string

@@ -17,9 +17,13 @@ type Document struct {
 func (*Document) opened() {}
 
 // Document returns the current version of what compose makes for a path in SRC. That must record all that it looks at in files.
-func (c *Catalog) Document(ctx context.Context, path, name string, compose func(ctx context.Context, files *source.Files) ([]byte, error)) (Opened, error) {
-	key := "document " + path + "/" + name
-	return c.open(ctx, key, path, loader[Opened]{newFiles: c.Host.NewFiles}, func(s *Snapshot) (Opened, int64, error) {
+// db is the path's database, or nil. A new version of that shows at once, however long the rest is trusted.
+func (c *Catalog) Document(ctx context.Context, path, name string, db *Database, compose func(ctx context.Context, files *source.Files) ([]byte, error)) (Opened, error) {
+	key, how := "document "+path+"/"+name, loader[Opened]{newFiles: c.Host.NewFiles}
+	if db != nil {
+		how.parent = db.Version
+	}
+	return c.open(ctx, key, path, how, func(s *Snapshot) (Opened, int64, error) {
 		bytes, err := compose(c.Env.Life, s.Files)
 		if err != nil {
 			return nil, 0, err

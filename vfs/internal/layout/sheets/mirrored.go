@@ -42,12 +42,8 @@ func (d mirroredDir) database(ctx context.Context) (*catalog.Database, error) {
 }
 
 // hasOverview is true of the top folder, and of a partitioned database's.
-func (d mirroredDir) hasOverview(ctx context.Context) (bool, error) {
-	if d.Path == d.Catalog.Root {
-		return true, nil
-	}
-	db, err := d.database(ctx)
-	return db != nil && db.IsPartitioned(), err
+func (d mirroredDir) hasOverview(db *catalog.Database) bool {
+	return d.Path == d.Catalog.Root || db != nil && db.IsPartitioned()
 }
 
 // renamed returns the entries as the mirror has them, and the name that each is shown under.
@@ -68,8 +64,8 @@ func (d mirroredDir) List(ctx context.Context) ([]layout.Listed, error) {
 	for i := range listed {
 		listed[i].Name = shown[i]
 	}
-	has, err := d.hasOverview(ctx)
-	if has {
+	db, err := d.database(ctx)
+	if d.hasOverview(db) {
 		listed = append(listed, layout.Listed{Name: overviewFile})
 	}
 	return listed, err

@@ -31,13 +31,15 @@ const (
 	overviewEntries   = 2000
 	overviewScanBytes = 16 << 20
 	notLookedInto     = "not looked into, as that would be slow; open its folder"
+	notCounted        = "not counted, as that takes a pass over its rows"
 )
 
 func (d mirroredDir) overviewEntry(ctx context.Context) (*layout.Entry, error) {
-	if has, err := d.hasOverview(ctx); !has {
+	db, err := d.database(ctx)
+	if err != nil || !d.hasOverview(db) {
 		return nil, cmp.Or(err, fs.ErrNotExist)
 	}
-	opened, err := d.Catalog.Document(ctx, d.Path, overviewFile, func(ctx context.Context, files *source.Files) ([]byte, error) {
+	opened, err := d.Catalog.Document(ctx, d.Path, overviewFile, db, func(ctx context.Context, files *source.Files) ([]byte, error) {
 		o := &overview{files: files, entries: overviewEntries, scanBytes: overviewScanBytes, pending: []folder{{"", d}}}
 		for len(o.pending) > 0 { // the nearest first
 			next := o.pending[0]
@@ -46,7 +48,9 @@ func (d mirroredDir) overviewEntry(ctx context.Context) (*layout.Entry, error) {
 				return nil, err
 			}
 		}
-		return o.workbook(ctx, d.Catalog.Env)
+		// Apart from the tree's, which counts the rows that are decoded from SRC.
+		env := d.Catalog.Env
+		return o.workbook(ctx, &encode.Env{Life: env.Life, Cache: env.Cache, Style: env.Style, Warn: env.Warn})
 	})
 	switch opened := opened.(type) {
 	case *catalog.Document:
@@ -224,7 +228,7 @@ func (o *overview) addTable(ctx context.Context, at string, q *catalog.Query) er
 func countIfSmall(ctx context.Context, t *catalog.Table) (rows int64, note string, err error) {
 	extents, err := t.Whole.Extents(ctx)
 	if err != nil || view.ClassOf(extents.Cells) != view.Small {
-		return decode.UnknownRows, "not counted, as that takes a pass over its rows", err
+		return decode.UnknownRows, notCounted, err
 	}
 	rows, err = t.CountRows(ctx)
 	return rows, "", err
@@ -245,10 +249,12 @@ func (o *overview) addPartitioned(at, member string, inventory *catalog.Inventor
 func summaryOf(t catalog.TableInventory, key decode.Kind) summary {
 	s, states := summary{format: t.Format, columns: t.Columns}, map[catalog.State]int{}
 	var values []int64
+	uncounted := false
 	for _, h := range t.Holdings {
 		states[h.State]++
 		s.rows += max(h.Rows, 0)
-		if h.State == catalog.Damaged || h.Rows != decode.UnknownRows {
+		uncounted = uncounted || h.State == catalog.OK && h.Rows == decode.UnknownRows
+		if h.State == catalog.OK || h.State == catalog.Damaged || h.Rows != decode.UnknownRows {
 			values = append(values, h.Value)
 		}
 	}
@@ -262,7 +268,9 @@ func summaryOf(t catalog.TableInventory, key decode.Kind) summary {
 			notes = append(notes, fmt.Sprintf("%s in %d of %d partitions", state, states[state], len(t.Holdings)))
 		}
 	}
-	if states[catalog.Damaged] > 0 {
+	if uncounted {
+		s.rows, notes = decode.UnknownRows, append(notes, notCounted)
+	} else if states[catalog.Damaged] > 0 {
 		notes[0] += ", and the rest have " + humanize.Comma(s.rows) + " rows"
 		s.rows = decode.UnknownRows
 	}
