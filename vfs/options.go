@@ -29,7 +29,7 @@ type Options struct {
 	IndexDir string
 	// InFlight is how many system calls on the source may be under way at once. If it is 0, 32 may.
 	InFlight int
-	// SkipWorkbooks makes [FS.Index] leave each _table.xlsx unmeasured.
+	// SkipWorkbooks makes [FS.Index] leave each workbook unmeasured.
 	SkipWorkbooks bool
 	// Log, if set, is given each distinct warning and error once, as one line.
 	Log func(line string)

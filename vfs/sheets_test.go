@@ -372,3 +372,21 @@ func TestANightLeavesTheSheetsOfOtherDaysAlone(t *testing.T) {
 	}
 	wantNames(t, fsys, "t0", "2014", "2015")
 }
+
+func TestAMonthBySymbolSpansDaysWhoseColumnsDiffer(t *testing.T) {
+	src, domain := t.TempDir(), &q.Domain{Name: "sym"}
+	splay(src+"/2024.01.01/t", long("n", 1))
+	splay(src+"/2024.01.02/t", long("sym", 7, 8), long("n", 2, 3))
+	splay(src+"/2024.01.03/t", q.Col("sym", q.Strings("A", "", "7")), long("n", 4, 5, 6))
+	writeParted(src+"/2024.01.04/t", domain, q.Parted, 7, "A", "007", "7")
+	check(domain.Write(src))
+	fsys, got := open(t, src, asSheets), map[string]string{}
+	for _, file := range walkSheets(t, fsys, "t/2024/2024-01/by sym") {
+		for _, row := range records(fsys, file) {
+			got[path.Base(path.Dir(file))] += row[2]
+		}
+	}
+	if want := "map[(empty):5 (null):1 007:8 7:269 8:3 A:47]"; fmt.Sprint(got) != want {
+		t.Errorf("got the rows %v, want %s", got, want)
+	}
+}

@@ -31,7 +31,7 @@ sizes depend on them.`,
 		Args:    operands(1, 1),
 	}
 	tree := addTreeFlags(command).withLayout(command)
-	command.Flags().BoolVar(&tree.options.SkipWorkbooks, "skip-workbooks", false, "leave each _table.xlsx unmeasured, which saves most of the time")
+	command.Flags().BoolVar(&tree.options.SkipWorkbooks, "skip-workbooks", false, "leave each workbook unmeasured, which saves most of the time")
 	command.RunE = action(func(command *cobra.Command, args []string) error {
 		report, err := runPass(command.Context(), tree, args[0], (*vfs.FS).Index)
 		if err != nil {

@@ -257,7 +257,7 @@ func TestAGuestLearnsNoSymbolThatTheyCannotRead(t *testing.T) {
 		harness.NoErrors(t, harness.WriteSplayed(filepath.Join(src, day, "t"), kdbtest.Col("sym", domain.Enumerate(symbol).With(kdbtest.Parted))))
 	}
 	harness.NoErrors(t, domain.Write(src), os.Chmod(src+"/2024.01.03/t/sym", 0o600), os.WriteFile(src+"/notes", nil, 0o600),
-		harness.WriteCounting(src+"/public/2024.01.02/t", 1, 1), os.WriteFile(src+"/public/notes", nil, 0o600))
+		harness.WriteCounting(src+"/public/2024.01.02/t", 1, 1), os.WriteFile(src+"/public/notes", nil, 0o600), os.Symlink(harness.TinySource(t), src+"/public/outside"))
 	m, month := harness.Mount(t, src, "--allow-other", "--layout", "sheets"), "t/2024/2024-01/"
 	for _, ownerFirst := range []bool{false, true} { // which leaves names in the kernel's cache
 		for path, allowed := range map[string]bool{

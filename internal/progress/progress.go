@@ -46,7 +46,9 @@ type mark struct {
 type trailKey struct{}
 
 // With returns a context whose steps go on a trail.
-func With(ctx context.Context, t *Trail) context.Context { return context.WithValue(ctx, trailKey{}, t) }
+func With(ctx context.Context, t *Trail) context.Context {
+	return context.WithValue(ctx, trailKey{}, t)
+}
 
 // Begin notes a step on the context's trail, if it has one.
 func Begin(ctx context.Context, step Step) (end func()) { return add(ctx, &mark{step: step}) }

@@ -15,7 +15,6 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/fmtfs/fmtfs/decode"
-	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/vfs/internal/catalog"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode"
@@ -44,9 +43,10 @@ func (d mirroredDir) overviewEntry(ctx context.Context) (*layout.Entry, error) {
 		for len(o.pending) > 0 { // the nearest first
 			next := o.pending[0]
 			o.pending = o.pending[1:]
-			if err := o.note(next.path, o.addFolder(ctx, next)); err != nil {
-				return nil, err
-			}
+			o.note(next.path, o.addFolder(ctx, next))
+		}
+		if err := ctx.Err(); err != nil {
+			return nil, err
 		}
 		// Apart from the tree's, which counts the rows that are decoded from SRC.
 		env := d.Catalog.Env
@@ -86,13 +86,12 @@ type summary struct {
 	ends decode.Vector
 }
 
-// note gives a lasting error a row, so that nothing is just absent. It returns any other.
-func (o *overview) note(at string, err error) error {
-	if err != nil && !fault.Transient(err) && !fault.Interrupted(err) {
+// note gives any error a row, so that nothing is just absent, and no one source keeps the rest from being shown.
+func (o *overview) note(at string, err error) {
+	if err != nil {
+		o.files.Failed(err)
 		o.tables = append(o.tables, summary{path: cmp.Or(at, "."), rows: decode.UnknownRows, note: err.Error()})
-		return nil
 	}
-	return err
 }
 
 func (o *overview) passOver(at string) {
@@ -108,9 +107,7 @@ func (o *overview) addFolder(ctx context.Context, f folder) error {
 		return err
 	}
 	inventory, err := o.inventoryOf(ctx, f.dir)
-	if err := o.note(f.path, err); err != nil {
-		return err
-	}
+	o.note(f.path, err)
 	for i, l := range listed {
 		at := path.Join(f.path, shown[i])
 		if l.Type.IsRegular() { // which is _error.txt
@@ -122,9 +119,7 @@ func (o *overview) addFolder(ctx context.Context, f folder) error {
 		} else if errors.Is(err, fs.ErrNotExist) {
 			continue
 		}
-		if err := o.note(at, err); err != nil {
-			return err
-		}
+		o.note(at, err)
 	}
 	return nil
 }
@@ -216,9 +211,8 @@ func (o *overview) addTable(ctx context.Context, at string, q *catalog.Query) er
 	if err == nil && t.Rows == decode.UnknownRows {
 		s.rows, s.note, err = countIfSmall(ctx, t)
 	}
-	if fault.Transient(err) || fault.Interrupted(err) {
-		return err
-	} else if err != nil {
+	if err != nil {
+		o.files.Failed(err)
 		s.rows, s.note = decode.UnknownRows, err.Error()
 	}
 	o.tables = append(o.tables, s)
