@@ -46,7 +46,7 @@ func addTreeFlags(command *cobra.Command) *treeFlags {
 	flags.BoolVar(&t.options.Spreadsheet, "spreadsheet", false, "write CSV with a BOM and CRLF, and values that a spreadsheet keeps")
 	flags.StringVar(&t.options.SymDir, "sym-dir", "", "find kdb+ domain files in `DIR`")
 	flags.StringArrayVar(&t.options.Segments, "segment", nil, "say where a line of par.txt lies on this machine, as `PREFIX=DIR`, such as s3://archive=/mnt/archive; repeatable")
-	flags.StringVar(&t.options.LogSchema, "log-schema", "", "name the columns of tickerplant logs from the q file or kdb+ database at `PATH`")
+	flags.StringVar(&t.options.LogSchema, "log-schema", "", "name the columns of tickerplant logs from the q file, kdb+ database or stpmeta at `PATH`")
 	flags.BoolVar(&t.options.Salvage, "salvage", false, "show every whole message of a damaged tickerplant log")
 	flags.StringVar(&t.passphraseFile, "passphrase-file", "", "read the passphrase of encrypted PlaneDB from `FILE`")
 	flags.StringArrayVar(&t.options.PlaneDBTypes, "planedb-types", nil, "read PlaneDB keys and values as `[SPACE=]KEY:VALUE`, such as prices=int64:decimal; repeatable")

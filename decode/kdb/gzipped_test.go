@@ -154,7 +154,12 @@ func TestOtherGzippedFilesCostOnlyTheirHead(t *testing.T) {
 }
 
 func FuzzGzippedLog(f *testing.F) {
-	f.Add(q.Gzipped(q.Log(tradeRow(0))))
-	f.Add(append(q.Gzipped(q.Log(), messages(tradeRow, 0, 20), nil), 0, 0))
-	fuzzFile(f)
+	f.Add(q.Gzipped(q.Log(tradeRow(0))), false)
+	f.Add(append(q.Gzipped(q.Log(), messages(tradeRow, 0, 20), nil), 0, 0), true)
+	f.Fuzz(func(t *testing.T, data []byte, salvage bool) {
+		d := newFolder(t)
+		d.Options.Salvage = salvage
+		d.write("log.gz", data)
+		d.Survive(t, d.path("log.gz"))
+	})
 }

@@ -5,8 +5,10 @@
 // It recognises a source, shows saved objects as tables, and hands the rest to its
 // internal packages. Each of them draws its own bytes, and imports only from the lines below:
 //
+//	logdir          a day's directory of logs
 //	ticklog         tickerplant logs
 //	logschema       names for a log's columns
+//	stpmeta         the list of a day's logs
 //	hdb, qschema    splayed tables and databases; the tables of a q script
 //	column          one column's files
 //	serial          serialized values
@@ -26,8 +28,10 @@ import (
 	"fmt"
 
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/hdb"
+	"github.com/fmtfs/fmtfs/decode/kdb/internal/logdir"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/logschema"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
+	"github.com/fmtfs/fmtfs/decode/kdb/internal/stpmeta"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/ticklog"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
@@ -50,7 +54,7 @@ func (decoder) CheckOptions(options source.Options) error {
 func (decoder) Claim(files *source.Files, entry source.Entry) source.Claim {
 	switch {
 	case entry.File != nil:
-		if c, start := qfile.PeekGzipped(entry); start != nil && ticklog.Probe(context.Background(), c, start) != nil {
+		if c, start := qfile.PeekGzipped(entry); start != nil && (ticklog.Probe(context.Background(), c, start) != nil || stpmeta.Recognise(context.Background(), c)) {
 			return source.Beside
 		}
 		if qfile.KindOf(files, entry) != qfile.Other && !hdb.IsCompanion(files, entry.Path) {
@@ -58,7 +62,7 @@ func (decoder) Claim(files *source.Files, entry source.Entry) source.Claim {
 		}
 	case hdb.IsSplayed(files, entry):
 		return source.Replace
-	case hdb.IsRoot(files, entry):
+	case hdb.IsRoot(files, entry) || logdir.Is(files, entry):
 		return source.Extend
 	}
 	return source.NotMine
@@ -85,15 +89,18 @@ func (decoder) Open(ctx context.Context, files *source.Files, path string) (*sou
 		}
 		return openSaved(ctx, files, c, head)
 	}
-	// Only telling the two apart: a root must not come to depend on every name in it.
+	// Only telling them apart: a root must not come to depend on every name in it.
 	probe := files.Apart()
 	entry, err := probe.Entry(path)
 	if err != nil {
 		return nil, err
 	}
-	if !hdb.IsSplayed(probe, entry) {
-		return hdb.OpenDatabase(files, path)
+	switch {
+	case hdb.IsSplayed(probe, entry):
+		table, err := hdb.OpenSplayed(ctx, files, path)
+		return &source.Source{Table: table}, err
+	case logdir.Is(probe, entry) && !hdb.IsRoot(probe, entry):
+		return logdir.Open(ctx, files, path)
 	}
-	table, err := hdb.OpenSplayed(ctx, files, path)
-	return &source.Source{Table: table}, err
+	return hdb.OpenDatabase(files, path)
 }

@@ -43,7 +43,7 @@ func (u *Usage) Add(info disk.Info) {
 func (r Run) Usage() (u Usage) {
 	seen := map[string]bool{}
 	for s := range r.Partition.eachStamp {
-		if s.err == nil && disk.Within(s.path, r.Name) && !seen[s.path] {
+		if s.err == nil && disk.Within(s.path, r.Path()) && !seen[s.path] {
 			seen[s.path] = true
 			u.Add(s.info)
 		}

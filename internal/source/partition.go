@@ -318,6 +318,8 @@ type Run struct {
 	// Name is a path, and Value is that of the partition column.
 	Name  string
 	Value int64
+	// File is set if the rows lie in a file that other tables may share. Name is then a path below it.
+	File string
 	// End is the table's row after the last of these.
 	End int64
 	// Identity covers the partition's, and whatever else decides which of its files a column reads.
@@ -331,6 +333,9 @@ type Run struct {
 	// Growing means that a write is under way, and that these are the rows which it has finished.
 	Growing bool
 }
+
+// Path returns where the rows lie on disk.
+func (r Run) Path() string { return cmp.Or(r.File, r.Name) }
 
 // Gap is a partition that was chosen and gives no run, because it lacks the table or is still being written.
 type Gap struct {

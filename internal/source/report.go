@@ -30,5 +30,5 @@ func (f *Files) Reported() (problems []*decode.Error) {
 		problems = append(problems, v.reported...)
 		v.mu.Unlock()
 	}
-	return slices.DeleteFunc(problems, func(problem *decode.Error) bool { return f.run != nil && !disk.Within(problem.File, f.run.Name) })
+	return slices.DeleteFunc(problems, func(problem *decode.Error) bool { return f.run != nil && !disk.Within(problem.File, f.run.Path()) })
 }

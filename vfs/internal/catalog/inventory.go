@@ -137,7 +137,7 @@ func holdingsOfRuns(runs []source.Run) ([]Holding, error) {
 	var newestRows int64
 	for i, run := range slices.Backward(runs) {
 		alone := run.Alone()
-		h := Holding{Value: run.Value, State: OK, Rows: alone.Rows, Usage: run.Usage(), Path: run.Name, Damage: alone.Err}
+		h := Holding{Value: run.Value, State: OK, Rows: alone.Rows, Usage: run.Usage(), Path: run.Path(), Damage: alone.Err}
 		switch {
 		case fault.Transient(alone.Err) || fault.Interrupted(alone.Err):
 			return nil, alone.Err

@@ -1,4 +1,4 @@
-// Package logschema finds names for the columns of a tickerplant log, in the q script or database that --log-schema gives.
+// Package logschema finds names for the columns of a tickerplant log, in the q script, database or stpmeta that --log-schema gives.
 package logschema
 
 import (
@@ -10,10 +10,13 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
+	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/hdb"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qschema"
+	"github.com/fmtfs/fmtfs/decode/kdb/internal/stpmeta"
 	"github.com/fmtfs/fmtfs/internal/disk"
 	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
@@ -27,9 +30,14 @@ func Check(path string) error {
 	if err != nil || info.IsDir() {
 		return err
 	}
-	host := &source.Host{Disk: disk.New(1)}
+	host := &source.Host{Disk: disk.New(1), Cache: cache.New(4 << 20)}
 	defer host.Close()
-	tables, err := readScript(host.NewFiles(), path)
+	files := host.NewFiles()
+	if isList(files, path) {
+		_, err := stpmeta.Read(context.Background(), files, path)
+		return err
+	}
+	tables, err := readScript(files, path)
 	for _, table := range tables {
 		if table.Columns != nil {
 			return nil
@@ -44,8 +52,8 @@ func Check(path string) error {
 	return err
 }
 
-// Find returns the table of a name, or a [*decode.Error] that says why there is none.
-func Find(ctx context.Context, files *source.Files, name string) (*Table, error) {
+// Find returns the table of a name in a log, or a [*decode.Error] that says why there is none.
+func Find(ctx context.Context, files *source.Files, log, name string) (*Table, error) {
 	path := files.Options.LogSchema
 	info, err := files.Stat(path)
 	if err != nil {
@@ -53,6 +61,8 @@ func Find(ctx context.Context, files *source.Files, name string) (*Table, error)
 	}
 	if info.Mode.IsDir() {
 		return findInDatabase(ctx, files, path, name)
+	} else if isList(files, path) {
+		return findInList(ctx, files, path, log, name)
 	}
 	tables, err := readScript(files, path)
 	switch table, set := tables[name]; {
@@ -65,6 +75,30 @@ func Find(ctx context.Context, files *source.Files, name string) (*Table, error)
 	default:
 		return &Table{origin: fmt.Sprintf("line %d of %s", table.Line, path), columns: table.Columns}, nil
 	}
+}
+
+func isList(files *source.Files, path string) bool {
+	entry, err := files.Entry(path)
+	return err == nil && stpmeta.MayStart(entry.Head)
+}
+
+// findInList takes the schema that a stpmeta has for the log, or else its latest.
+func findInList(ctx context.Context, files *source.Files, path, log, name string) (*Table, error) {
+	tables, err := stpmeta.Read(ctx, files, path)
+	if err != nil {
+		return nil, err
+	}
+	var columns []qschema.Column
+	for _, listed := range tables[name] {
+		columns = listed.Columns
+		if listed.Name == strings.TrimSuffix(filepath.Base(log), stpmeta.GzipSuffix) && columns != nil {
+			return OfLog(path, columns), nil
+		}
+	}
+	if columns == nil {
+		return nil, fault.New(decode.ErrMissing, path, "", "has no schema for the table %q", name)
+	}
+	return &Table{origin: path, columns: columns}, nil
 }
 
 func readScript(files *source.Files, path string) (map[string]qschema.Table, error) {

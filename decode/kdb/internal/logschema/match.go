@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qschema"
+	"github.com/fmtfs/fmtfs/decode/kdb/internal/qtype"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/warn"
 )
 
@@ -15,11 +16,38 @@ type Table struct {
 	columns []qschema.Column
 	// firstMayBeMoved is for a database, where saving puts the parted column first and keeps the others in order.
 	firstMayBeMoved bool
+	// own means that the log's writer recorded the columns, so they are the messages' whatever their types.
+	own bool
+}
+
+// OfLog returns the table that a log's writer has recorded in a file, or nil if it has no columns.
+func OfLog(file string, columns []qschema.Column) *Table {
+	if columns == nil {
+		return nil
+	}
+	return &Table{origin: file, columns: columns, own: true}
 }
 
 // Name returns a name for each of a message's columns, given their types, which may be empty.
 // Where it is not sure the name is empty, and doubt says why.
 func (t *Table) Name(types []string) (names []string, doubt string) {
+	if t.own && len(types) == len(t.columns) {
+		for i, c := range t.columns {
+			names = append(names, c.Name)
+			if doubt == "" && !agree(c.Type, types[i]) && !qtype.Named(c.Type).Holds(qtype.Named(types[i])) {
+				doubt = fmt.Sprintf("the column %q has type %s in %s, but %s here; values are shown as stored", c.Name, c.Type, t.origin, types[i])
+			}
+		}
+		return names, doubt
+	}
+	names, doubt = t.nameByTypes(types)
+	if doubt != "" && !t.own {
+		doubt = "--log-schema: " + doubt
+	}
+	return names, doubt
+}
+
+func (t *Table) nameByTypes(types []string) (names []string, doubt string) {
 	if len(types) != len(t.columns) {
 		return nil, fmt.Sprintf("messages with %d columns stay unnamed, as %s has %d", len(types), t.origin, len(t.columns))
 	}
@@ -68,6 +96,9 @@ func (t *Table) TypesOf(names, atomTypes []string) []string {
 		flat.columns[i].Type = strings.TrimSuffix(strings.TrimPrefix(c.Type, "list<"), ">")
 	}
 	first, last := flat.placesOfFirst(atomTypes)
+	if t.own {
+		first, last = 0, 0
+	}
 	for i := range types {
 		if first < 0 || t.at(i, first).Type != t.at(i, last).Type {
 			return nil

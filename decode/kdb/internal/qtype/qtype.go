@@ -73,6 +73,22 @@ func (t Type) Kind() decode.Kind { return basicTypes[t].kind }
 // Name is q's word for a basic type.
 func (t Type) Name() string { return basicTypes[t].name }
 
+// Named is the reverse of [Type.Name]. It returns General for any other word.
+func Named(name string) Type {
+	for t, basic := range basicTypes {
+		if basic.name == name {
+			return Type(t)
+		}
+	}
+	return General
+}
+
+// Holds reports whether t is an integer type that has every value of another.
+func (t Type) Holds(other Type) bool {
+	isInteger := func(t Type) bool { return t.IsBasic() && t.Kind() == decode.Int }
+	return isInteger(t) && isInteger(other) && t.Width() >= other.Width()
+}
+
 // IsBasic reports whether t is a vector of type 1 to 19.
 func (t Type) IsBasic() bool { return t.Width() > 0 || t == Symbol }
 

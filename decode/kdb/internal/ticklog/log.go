@@ -38,6 +38,7 @@ import (
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/enum"
+	"github.com/fmtfs/fmtfs/decode/kdb/internal/logschema"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/serial"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/warn"
@@ -52,6 +53,8 @@ type Log struct {
 	ownFunction string
 	// heads holds what updates start with.
 	heads []string
+	// rejects says that it starts as an error log of TorQ does, with an update that the tickerplant refused.
+	rejects bool
 	// stated is the header's count of messages.
 	stated int64
 	*index
@@ -97,7 +100,10 @@ func (l *Log) Open(ctx context.Context, files *source.Files, domainsOf func(*sou
 	l.Describe(&opened.Details)
 	var skipped decode.Details
 	if files.Options.Salvage {
-		l.listSkipped(skipped.Add("skipped"))
+		list := skipped.Add("skipped")
+		list.Begin(decode.List)
+		AppendSkipped(list, "", l.LeftOut())
+		list.End()
 		opened.Details = append(opened.Details, skipped...)
 	}
 	add := func(name string, fill func(context.Context, *decode.Table, *enum.Domains) error) {
@@ -118,7 +124,7 @@ func (l *Log) Open(ctx context.Context, files *source.Files, domainsOf func(*sou
 	for _, t := range l.Tables {
 		add(t.name, func(ctx context.Context, table *decode.Table, found *enum.Domains) error {
 			table.Details.AddInt("messages", t.Messages)
-			declared, err := t.findSchema(ctx, found.Files, table)
+			declared, err := t.findSchema(ctx, found.Files, l.File.Path, table)
 			if err == nil {
 				l.fill(t, declared, table, found)
 			}
@@ -126,6 +132,29 @@ func (l *Log) Open(ctx context.Context, files *source.Files, domainsOf func(*sou
 		})
 	}
 	return opened, nil
+}
+
+// OpenTable passes over the log for one table, whose schema may be nil. If the log never updates it, it has no columns.
+func (l *Log) OpenTable(ctx context.Context, found *enum.Domains, name string, declared *logschema.Table) (*decode.Table, error) {
+	if err := l.scan(ctx, found.Files); err != nil {
+		return nil, err
+	}
+	table := &decode.Table{Name: name, Warnings: l.warnings(found.Files)}
+	if err := found.FindAll(ctx, l.DomainNames, &table.Warnings); fault.Interrupted(err) {
+		return nil, err
+	}
+	if t := l.byName[name]; t != nil {
+		l.fill(t, declared, table, found)
+	}
+	return table, nil
+}
+
+// TableNames comes after a pass.
+func (l *Log) TableNames() (names []string) {
+	for _, t := range l.Tables {
+		names = append(names, t.name)
+	}
+	return names
 }
 
 // warnings also reports each tear, so that a check fails.
@@ -165,19 +194,26 @@ func (l *Log) warnings(files *source.Files) (warnings []string) {
 	return warnings
 }
 
-func (l *Log) listSkipped(into *decode.Vector) {
-	spans := l.Skipped
+// LeftOut returns the bytes that are in no message.
+func (l *Log) LeftOut() []source.Span {
 	if l.End < l.Size {
-		spans = append(slices.Clip(spans), source.Span{Start: l.End, End: l.Size})
+		return append(slices.Clip(l.Skipped), source.Span{Start: l.End, End: l.Size})
 	}
-	into.Begin(decode.List)
+	return l.Skipped
+}
+
+// AppendSkipped adds an item to a list for each span. log is empty where it goes without saying.
+func AppendSkipped(into *decode.Vector, log string, spans []source.Span) {
 	for _, span := range spans {
 		into.Begin(decode.Dict)
+		if log != "" {
+			into.AppendBytes(decode.Text, []byte("log"))
+			into.AppendBytes(decode.Text, []byte(log))
+		}
 		into.AppendBytes(decode.Text, []byte("offset"))
 		into.AppendInt(decode.Int, span.Start)
 		into.AppendBytes(decode.Text, []byte("bytes"))
 		into.AppendInt(decode.Int, span.End-span.Start)
 		into.End()
 	}
-	into.End()
 }

@@ -38,7 +38,7 @@ func orPositional(names []string, width int) []string {
 }
 
 // findSchema returns the table in --log-schema, or nil if there is none or the messages have no need of it.
-func (t *logTable) findSchema(ctx context.Context, files *source.Files, table *decode.Table) (*logschema.Table, error) {
+func (t *logTable) findSchema(ctx context.Context, files *source.Files, log string, table *decode.Table) (*logschema.Table, error) {
 	readings := t.readings()
 	named := namesByWidth(readings)
 	lacksNames := slices.ContainsFunc(readings, func(r *reading) bool { return named[len(r.Columns)] == nil })
@@ -51,7 +51,7 @@ func (t *logTable) findSchema(ctx context.Context, files *source.Files, table *d
 		}
 		return nil, nil
 	}
-	declared, err := logschema.Find(ctx, files, t.name)
+	declared, err := logschema.Find(ctx, files, log, t.name)
 	if fault.Interrupted(err) || fault.Transient(err) {
 		return nil, err
 	}
@@ -85,7 +85,7 @@ func findNames(readings []*reading, declared *logschema.Table) (byWidth map[int]
 		names, doubt := declared.Name(types)
 		byWidth[width] = names
 		if doubt != "" {
-			warnings = warn.AppendNew(warnings, "--log-schema: "+doubt)
+			warnings = warn.AppendNew(warnings, doubt)
 		}
 	}
 	return byWidth, warnings

@@ -39,7 +39,7 @@ func Probe(ctx context.Context, c qfile.Unzipped, head []byte) *Log {
 		if string(heads.peek(offset, listHead)) != tripleHead {
 			return false
 		}
-		found := &Log{Unzipped: c, heads: usualHeads, stated: l.stated}
+		found := &Log{Unzipped: c, heads: usualHeads, stated: l.stated, rejects: l.rejects}
 		if tried++; found.learnHead(ctx, offset) {
 			l, isLog = found, true
 		}
@@ -63,13 +63,16 @@ func Recognise(ctx context.Context, c qfile.Unzipped, head []byte) (*Log, error)
 	return Probe(ctx, c, head), nil
 }
 
+// MayHoldRows is false of a log that is empty, or that holds only what a tickerplant refused. It needs no pass.
+func (l *Log) MayHoldRows() bool { return l.Size > qfile.ListHeaderBytes && !l.rejects }
+
 // firstUpdate returns 0 if it meets none.
 func (l *Log) firstUpdate(p *serial.Parser) (offset int64, isLog bool) {
 	var m message
 	for i := 0; i < probedMessages && p.Remaining() > 0 && p.Err() == nil; i++ {
 		start := p.Offset()
 		if m.open(p); namesUpdate(m.function) {
-			l.ownFunction = ""
+			l.ownFunction, l.rejects = "", string(m.function) == "upderr"
 			return start, true
 		}
 		if m.isTriple {
