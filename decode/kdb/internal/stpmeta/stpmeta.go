@@ -32,8 +32,9 @@ import (
 )
 
 const (
-	// Name is the file's, and GzipSuffix is what housekeeping adds to it and to each log's.
-	Name       = "stpmeta"
+	// Name is the file's.
+	Name = "stpmeta"
+	// GzipSuffix is what housekeeping adds to that, and to each log's.
 	GzipSuffix = ".gz"
 
 	maxBytes = 64 << 20

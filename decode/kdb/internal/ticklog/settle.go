@@ -32,14 +32,8 @@ func settle(readings []*reading, declared *logschema.Table) {
 	for _, r := range readings {
 		e.noteCertain(r)
 	}
-	// A square has nothing but the others to go by.
-	rank := func(r *reading) int {
-		if r.has(square) || r.shape() == matrix && r.mayBeRecords() {
-			return 3*int(matrix) + 1 + int(r.Key[1]&square)
-		}
-		return 3 * int(r.shape())
-	}
-	for _, r := range slices.SortedStableFunc(slices.Values(readings), func(a, b *reading) int { return cmp.Compare(rank(a), rank(b)) }) {
+	surerFirst := func(a, b *reading) int { return slices.Compare(a.doubts(), b.doubts()) }
+	for _, r := range slices.SortedStableFunc(slices.Values(readings), surerFirst) {
 		switch r.shape() {
 		case tabular:
 		case records:
@@ -57,6 +51,28 @@ func settle(readings []*reading, declared *logschema.Table) {
 		}
 		e.note(r)
 	}
+}
+
+// doubts orders readings, so that each can go by those that are surer.
+func (r *reading) doubts() []int {
+	var nested int
+	for _, c := range r.Columns {
+		nested += oneIf(c.Whole.Type == qtype.General)
+	}
+	switch r.shape() {
+	case matrix:
+		return []int{int(matrix), oneIf(r.Columns[0].Whole.Type == qtype.Char), oneIf(r.mayBeRecords()), oneIf(r.has(square)), -nested}
+	case atomsAndLists: // whose strings and vectors are likelier to be cells than its lists of lists are
+		return []int{int(atomsAndLists), oneIf(!r.hasOnlyStrings()), nested}
+	}
+	return []int{int(r.shape()), -nested}
+}
+
+func oneIf(holds bool) int {
+	if holds {
+		return 1
+	}
+	return 0
 }
 
 // namesOf returns the names by which a reading's columns are matched with others'.
@@ -98,11 +114,13 @@ func (e *evidence) noteCertain(r *reading) {
 
 // note takes a reading that has been settled.
 func (e *evidence) note(r *reading) {
-	if r.doubtful && r.shape() == matrix {
+	columns := r.columns()
+	// The cells of a matrix have one type, whichever way it is turned, unless it may be a row of strings.
+	if !r.doubtful || r.shape() != matrix {
+		e.widths[len(columns)], e.habits[r.as] = true, true
+	} else if r.Columns[0].Whole.Type == qtype.Char {
 		return
 	}
-	columns := r.columns()
-	e.widths[len(columns)], e.habits[r.as] = true, true
 	for i, name := range e.namesOf(r, len(columns)) {
 		if r.as != asCells || columns[i].cells.Type != -qtype.Char {
 			e.add(name, columns[i].cells)

@@ -122,17 +122,19 @@ const (
 	givenToUpsert
 )
 
-// formKey is the same for messages of one schema that must be read in the same way. It is the shape, and then a matrix's
-// flags or the places of the lists beside atoms. It is valid until the next message.
+// formKey is the same for messages of one schema that must be read in the same way. It is the shape, and then a
+// matrix's flags and type, or else the places of the lists that may be columns or cells. It is valid until the next message.
 func (m *message) formKey() []byte {
 	m.form = append(m.form[:0], byte(m.shape))
 	if m.shape == matrix {
-		m.form = append(m.form, m.matrixFlags())
+		m.form = append(m.form, m.matrixFlags(), byte(m.columns[0].cells.Type))
 	}
-	for i := 0; m.shape == atomsAndLists && i < len(m.columns); i++ {
+	for i := 0; (m.shape == lists || m.shape == atomsAndLists) && i < len(m.columns); i++ {
 		// Strings are left out, or those of one character would multiply the forms.
-		if t := m.columns[i].Type; t.IsList() && t != qtype.Char {
-			m.form = binary.AppendUvarint(m.form, uint64(i))
+		if t := m.columns[i].Type; t == qtype.General {
+			m.form = binary.AppendUvarint(m.form, uint64(2*i+1))
+		} else if m.shape == atomsAndLists && t.IsList() && t != qtype.Char {
+			m.form = binary.AppendUvarint(m.form, uint64(2*i))
 		}
 	}
 	return m.form
