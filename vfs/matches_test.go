@@ -171,3 +171,16 @@ func TestASymbolThatIsNotInTheDomainIsWarnedOf(t *testing.T) {
 		}
 	}
 }
+
+func TestAColumnThatIsTestedAndShownIsReadOnceForFewMatches(t *testing.T) {
+	src, values := t.TempDir(), make([]int64, 2_000_000)
+	for i := range values {
+		values[i] = int64(i % 1000)
+	}
+	splay(src+"/t", long("n", values...))
+	fsys := open(t, src, vfs.Options{})
+	wantFile(t, fsys, "t/_by/n/7/n.csv", "n\n"+strings.Repeat("7\n", len(values)/1000))
+	if got, want := fsys.Stats().BytesRead, int64(8*len(values)); got > want+want/10 {
+		t.Errorf("got %d bytes read, where the column has %d", got, want)
+	}
+}

@@ -41,6 +41,17 @@ func (b *bench) limits() {
 	b.row("limit: snappy alone, on all cores", "", perRow(times[1], b.rows), "")
 }
 
+// throughLoopback runs use on a bare FUSE server that only passes on the files of a directory.
+func (b *bench) throughLoopback(dir string, use func(point string)) {
+	point, keep := filepath.Join(b.dir, "mnt"), time.Second
+	server := must(fs.Mount(point, must(fs.NewLoopbackRoot(dir)), &fs.Options{EntryTimeout: &keep, AttrTimeout: &keep, MountOptions: fuse.MountOptions{
+		DirectMount: true, MaxWrite: 1 << 20, DisableSplice: true, MaxBackground: 64, DisabledCapabilities: fuse.CAP_PASSTHROUGH,
+	}}))
+	defer func() { check(server.Unmount()) }()
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(3 * runtime.NumCPU())) // as the daemon has
+	use(point)
+}
+
 func (b *bench) againstInflating() {
 	gzip, colm := b.kdb("gzip", kdbtest.Gzip, b.rows), b.colm()
 	for _, c := range []struct {

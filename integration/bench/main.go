@@ -6,7 +6,6 @@
 package main
 
 import (
-	"errors"
 	"flag"
 	"fmt"
 	"os"
@@ -32,6 +31,9 @@ type bench struct {
 	// table holds the rows of the section that is running.
 	table []string
 }
+
+// charted has the sections that the chart draws on.
+var charted = []string{"duckdb", "slices", "datasets"}
 
 // failure ends a run. It travels as a panic, so that deferred unmounts happen and measuring code stays plain.
 type failure struct{ error }
@@ -73,11 +75,11 @@ func (b *bench) run(only string) (err error) {
 			panic(cause)
 		}
 	}()
-	if only != "" && b.chartFile != "" {
-		return errors.New("-chart needs every section, so leave out -only")
-	}
 	check(os.Chdir("../..")) // so that paths, those in flags too, start at the root of the checkout
 	wanted := must(regexp.Compile(only))
+	if b.chartFile != "" && slices.ContainsFunc(charted, func(name string) bool { return !wanted.MatchString(name) }) {
+		return fmt.Errorf("-chart needs the sections %s", strings.Join(charted, ", "))
+	}
 	b.dir = must(filepath.Abs(b.dir))
 	check(os.MkdirAll(b.dir, 0o755))
 	b.binary = filepath.Join(b.dir, "fmtfs")

@@ -35,7 +35,8 @@ on one core for each column of COLM. COLM has no timestamps, so there the time i
 which is in the same order. Every mount is cold. The databases of 20 and 2,500 small days have 2,000 trades in each.`},
 	{"datasets", "The parquet layout", (*bench).datasets,
 		`DuckDB runs each query on a cold mount of those 20 days and on its own copy, each time in a new process and timed by its own
-clock. "Again" is from the page cache. Each day is parted by symbol, with the symbols in ascending order or in that of the sym file.`},
+clock. "Again" is from the page cache. Each day is parted by symbol, with the symbols in ascending order or in that of the sym file.
+For the limits, a bare FUSE server passes on a finished copy of the same files from the page cache.`},
 	{"parquet", "_table.parquet", (*bench).parquet,
 		`DuckDB is timed as above. pandas reads one day's two views with the same types, and its imports are not timed.`},
 	{"xlsx", "Workbooks", (*bench).againstExcelize,

@@ -2,10 +2,13 @@ package main
 
 import (
 	"fmt"
+	"os"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/fmtfs/fmtfs/vfs/mount"
@@ -17,12 +20,14 @@ var inParquetLayout = []string{"--layout", "parquet"}
 
 func (b *bench) datasets() {
 	day := dateOf(dayCount / 2).Format(time.DateOnly)
+	queries := []query{
+		{"volume-weighted price by symbol", "Query on the parquet layout", "", symbolCount},
+		{"the same for one symbol", "That query for one symbol", "WHERE sym = " + quoteSQL(symbols()[0]), 1},
+		{"the same for one day", "That query for one day", "WHERE date = DATE " + quoteSQL(day), symbolCount},
+	}
+	b.datasetLimits(queries)
 	for _, order := range []struct{ name, src string }{{"in order", b.days()}, {"not in order", b.unorderedDays()}} {
-		for _, q := range []query{
-			{"volume-weighted price by symbol", "Query on the parquet layout", "", symbolCount},
-			{"the same for one symbol", "That query for one symbol", "WHERE sym = " + quoteSQL(symbols()[0]), 1},
-			{"the same for one day", "That query for one day", "WHERE date = DATE " + quoteSQL(day), symbolCount},
-		} {
+		for _, q := range queries {
 			if order.src != b.days() {
 				q.label = ""
 			}
@@ -41,6 +46,21 @@ func (b *bench) datasets() {
 	})
 	b.row("the sizes of 2,500 files", milliseconds(times[0]), "the next mount: "+milliseconds(times[1]),
 		fmt.Sprintf("%d calls, then %d; %d values decoded", cold.Calls.Total(), again.Calls.Total(), cold.RowsDecoded))
+}
+
+// datasetLimits measures the same files with nothing left to decode.
+func (b *bench) datasetLimits(queries []query) {
+	theirs, copied := b.ownParquet(b.days()), filepath.Join(b.dir, "dataset")
+	check(os.RemoveAll(copied))
+	b.cold(b.days(), func(m mounted) { check(os.CopyFS(copied, os.DirFS(m.point))) }, inParquetLayout...)
+	syscall.Sync() // or writing back would compete with what is measured
+	for _, q := range queries {
+		times := b.medians(func() (elapsed time.Duration) {
+			b.throughLoopback(copied, func(point string) { elapsed = q.time(point + parquetDataset) })
+			return elapsed
+		}, func() time.Duration { return q.time(theirs) })
+		b.row("limit: FUSE alone, "+q.name, milliseconds(times[0]), "DuckDB "+duckDBVersion()+": "+milliseconds(times[1]), timesAsLong(times[0], times[1]))
+	}
 }
 
 // query is the weighted price of so many symbols. The chart has it under its label, unless that is empty.

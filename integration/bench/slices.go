@@ -42,7 +42,9 @@ func (b *bench) slices() {
 const manyDays = 2500
 
 // smallDays returns a database of so many days, each of 2,000 trades.
-func (b *bench) smallDays(days int) string { return b.partitioned("small-days", days, b.rows/5000, symbols()) }
+func (b *bench) smallDays(days int) string {
+	return b.partitioned("small-days", days, b.rows/5000, symbols())
+}
 
 func (b *bench) oneDayOfMany() {
 	oneDay := func(days int) func() time.Duration {

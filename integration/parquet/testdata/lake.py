@@ -96,6 +96,14 @@ def rows_of(table, schema, reader):
     return collections.Counter(rows)
 
 
+def refuses(reader, schema):
+    """Whoever wrote the file."""
+    if reader == "spark":
+        alike = len({name.lower() for name in schema.names}) < len(schema)
+        return alike or pa.uuid() in schema.types
+    return reader == "datafusion" and "\0" in "".join(schema.names)
+
+
 def check(names, table, dataset, files):
     rows = compare.json_rows(table)
     try:
@@ -123,10 +131,12 @@ def check(names, table, dataset, files):
     if key:
         want = want.append_column(key, pa.array(keys, pa.string()))
     for name in names if rows else []:
-        if name == "spark" and pa.uuid() in schema.types:  # which it refuses
+        if refuses(name, schema):
             continue
         try:
             got = globals()["with_" + name](str(dataset), bool(key))
+            if name == "duckdb" and "" in want.column_names:  # which it renames
+                got = got.rename_columns(want.column_names)
             assert got.column_names == want.column_names, got.column_names
             got, wanted = (rows_of(t, want.schema, name) for t in (got, want))
             assert got == wanted, (

@@ -181,7 +181,9 @@ func (q *Query) Project(base *Table) (_ *decode.Table, steps []slice.Step, named
 		if s.IsRows() {
 			steps = append(steps, slice.Step{Rows: s.Rows})
 		} else if s.Match != nil {
-			steps, named = append(steps, slice.Step{Column: len(named), Match: s.Match}), append(named, s.Columns[0])
+			// Where the column is shown, it is tested there, so that its rows need not be decoded again.
+			named = append(named, s.Columns[0])
+			steps = append(steps, slice.Step{Column: slices.IndexFunc(named, func(c Column) bool { return c.Stem == s.Columns[0].Stem }), Match: s.Match})
 		}
 	}
 	// Each column's position in the base, which lacks any that only other partitions have.

@@ -3,6 +3,7 @@ package parquet
 import (
 	"bytes"
 	"encoding/binary"
+	"sync"
 
 	"github.com/parquet-go/parquet-go/encoding/thrift"
 	"github.com/parquet-go/parquet-go/format"
@@ -16,6 +17,8 @@ const (
 	headerRoom = 40
 	// runRoom is for the length of some levels, or the width of some places, and the header of their one run.
 	runRoom = 4 + binary.MaxVarintLen32
+	// nullRunBytes is for a run of nulls within a page, and the run of values after it.
+	nullRunBytes = 8
 )
 
 // page is the room that some rows need: their entries, and the bytes of their values.
@@ -27,6 +30,9 @@ func (p page) slot(t valueType) int64 {
 	levels := runRoom + eighths(p.entries)
 	if t.list {
 		levels = 2*runRoom + 3*eighths(p.entries)
+	} else if t.width() >= nullRunBytes && p.bytes == p.entries*t.width() {
+		// Each null leaves room for its own runs. A short header spares a reader a round trip to the kernel.
+		levels = runRoom
 	}
 	if t.class == boolean {
 		return headerRoom + levels + eighths(p.bytes)
@@ -68,12 +74,26 @@ func dictionaryHeader(count, size int) []byte {
 	})
 }
 
+// marshaller is kept for reuse, as a part has several headers for each row group.
+type marshaller struct {
+	bytes.Buffer
+	encoder *thrift.Encoder
+}
+
+var marshallers = sync.Pool{New: func() any {
+	m := new(marshaller)
+	m.encoder = thrift.NewEncoder(new(thrift.CompactProtocol).NewWriter(&m.Buffer))
+	return m
+}}
+
 func marshal[T pageHeader | format.BloomFilterHeader | rowGroup | fileHead | fileTail](structure T) []byte {
-	encoded, err := thrift.Marshal(new(thrift.CompactProtocol), &structure)
-	if err != nil {
+	m := marshallers.Get().(*marshaller)
+	defer marshallers.Put(m)
+	m.Reset()
+	if err := m.encoder.Encode(&structure); err != nil {
 		panic(err) // only a type that Thrift cannot express fails
 	}
-	return encoded
+	return bytes.Clone(m.Bytes())
 }
 
 // finish writes the page so that it fills the slot, which may already hold its values. It reports false if they do not fit.
@@ -122,15 +142,31 @@ func padHeader(room, header []byte) {
 	copy(room[at:], []byte{byte(n) | 0x80, byte(n>>7) | 0x80, byte(n>>14) | 0x80, byte(n >> 21)})
 }
 
-// appendLevelRun adds levels of so many bits as one run, after its length.
+// appendLevelRun adds levels of so many bits, after its length.
 func appendLevelRun(dst, levels []byte, bits int) []byte {
 	if bytes.Count(levels, levels[:1]) == len(levels) {
 		return appendRepeatedLevel(dst, levels[0], int64(len(levels)))
 	}
 	groups := eighths(int64(len(levels)))
+	if bits == 1 && int64(bytes.Count(levels, []byte{nullRow}))*nullRunBytes < groups {
+		return appendLevelRuns(dst, levels)
+	}
 	header := binary.AppendUvarint(nil, uint64(groups<<1|1))
 	dst = append(binary.LittleEndian.AppendUint32(dst, uint32(len(header)+bits*int(groups))), header...)
 	return appendPacked(dst, levels, bits)
+}
+
+// appendLevelRuns is for levels of one bit, with few nulls.
+func appendLevelRuns(dst, levels []byte) []byte {
+	var runs []byte
+	for len(levels) > 0 {
+		count := bytes.IndexByte(levels, levels[0]^1)
+		if count < 0 {
+			count = len(levels)
+		}
+		runs, levels = appendRepeated(runs, levels[0], int64(count)), levels[count:]
+	}
+	return append(binary.LittleEndian.AppendUint32(dst, uint32(len(runs))), runs...)
 }
 
 func appendRepeatedLevel(dst []byte, level byte, count int64) []byte {

@@ -17,8 +17,9 @@ import (
 const (
 	// A table without strings takes at most mostPadding times its values, and spareBytes.
 	mostPadding, spareBytes = 1.3, 64 << 10
-	// Within that, a column of symbols gets symbolBytes a row, and leastSymbolBytes. A parted one gets that for its first rows only.
-	symbolBytes, leastSymbolBytes, firstPartedRows = 48, 16 << 10, 1 << 12
+	// Within that, a column of symbols gets symbolBytes a row, and leastSymbolBytes. A parted one gets partedBytes after its first rows.
+	symbolBytes, leastSymbolBytes = 48, 16 << 10
+	partedBytes, firstPartedRows  = 3, 1 << 12
 	// runRoomBytes is what each run of a parted column takes beyond its value: its length, its place, a level and its Bloom bits.
 	runRoomBytes = 5 + 4 + 2 + 2*bloomBitsPerValue/8
 	// smallRunsBytes is how much longer than plain numbers their runs may be.
@@ -64,7 +65,7 @@ func (p *part) reserve(o *partOutline) reserve {
 		case c.byDictionary && !c.measured:
 			others, values, plain = others+groups*float64(allChars.pageBytes()), rows, plain+4*rows
 		case c.byDictionary && stored.parted():
-			symbols, values, plain = symbols+leastSymbolBytes+symbolBytes*min(rows, firstPartedRows)+rows, 0, plain+5*rows
+			symbols, values, plain = symbols+leastSymbolBytes+symbolBytes*min(rows, firstPartedRows)+partedBytes*rows, 0, plain+5*rows
 		case c.byDictionary:
 			symbols, values, plain = symbols+leastSymbolBytes+symbolBytes*rows, 0, plain+5*rows
 		case !c.measured:
@@ -155,14 +156,23 @@ func (o *partOutline) boundSymbols(ctx context.Context, byIndex bool) (need int6
 		if err != nil {
 			return 0, err
 		}
-		count, bytes := lengths.longest(min(o.rows, o.stripeRows))
-		lastCount, lastBytes := lengths.longest(o.rows - (o.groups()-1)*o.stripeRows)
-		need += (o.groups()-1)*bytes + lastBytes + o.rows*placeBytes(count)
-		if stored.parted() {
-			need += ((o.groups()-1)*count + lastCount) * runRoomBytes
-		}
+		need += o.boundDictionaries(lengths, stored.parted())
 	}
 	return need, nil
+}
+
+// boundDictionaries holds for a parted column whether or not its index turns out to serve.
+func (o *partOutline) boundDictionaries(l lengths, parted bool) int64 {
+	later := o.groups() - 1
+	count, bytes := l.longest(min(o.rows, o.stripeRows))
+	places := o.rows * placeBytes(count)
+	if parted { // so only a row group's first symbol can have come before
+		_, first := l.longest(1)
+		count, bytes = l.longest(o.rows)
+		return bytes + later*first + places + (count+later)*runRoomBytes
+	}
+	_, last := l.longest(o.rows - later*o.stripeRows)
+	return later*bytes + last + places
 }
 
 func runBytes(all []storage) (bytes int64) {

@@ -170,3 +170,13 @@ func TestTextIsUTF8(t *testing.T) {
 		}
 	}
 }
+
+func TestWideValuesLeaveRoomForAnyPatternOfNulls(t *testing.T) {
+	for _, every := range []int{1, 2, 7, 63, 64, 65, 129, 20_000, pageRows} {
+		v := counting(pageRows + 3)
+		for row := every - 1; row < v.Len; row += every {
+			v.SetNull(row)
+		}
+		setup{}.wantRows(t, newStored(v))
+	}
+}
