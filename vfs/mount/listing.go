@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io/fs"
 	"path"
+	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
@@ -18,6 +19,7 @@ import (
 type listing struct {
 	names  *task.Future[[]layout.Listed]
 	stop   context.CancelFunc
+	began  time.Time
 	served bool
 	trail  progress.Trail
 }
@@ -53,6 +55,26 @@ func (f *fileSystem) list(ctx context.Context, h *handle) (listed []layout.Liste
 }
 
 func (f *fileSystem) ReadDir(cancel <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList) fuse.Status {
+	return f.readDir(cancel, in, func(entry fuse.DirEntry, _ *handle, _ *layout.Entry) bool { return out.AddDirEntry(entry) })
+}
+
+// ReadDirPlus describes just the directories that came with the listing, so it asks for no size and waits for no disk.
+func (f *fileSystem) ReadDirPlus(cancel <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList) fuse.Status {
+	return f.readDir(cancel, in, func(entry fuse.DirEntry, h *handle, dir *layout.Entry) bool {
+		found := out.AddDirLookupEntry(entry)
+		if keep := keepFor - time.Since(h.listing.began); found != nil && dir != nil && keep > 0 {
+			at := path.Join(h.node.path, entry.Name)
+			_, _ = describe(context.Background(), at, dir, dir.Size, false, &found.Attr) // only a file's size can fail
+			found.NodeId = f.nodes.lookedUp(keyOf(at, dir), false)
+			found.SetEntryTimeout(keep)
+			found.SetAttrTimeout(keep)
+		}
+		return found != nil
+	})
+}
+
+// readDir gives add each name, with its [layout.Listed.Dir], for as long as there is room.
+func (f *fileSystem) readDir(cancel <-chan struct{}, in *fuse.ReadIn, add func(fuse.DirEntry, *handle, *layout.Entry) bool) fuse.Status {
 	h := f.nodes.handle(in.Fh)
 	if h == nil {
 		return fuse.EBADF
@@ -62,7 +84,7 @@ func (f *fileSystem) ReadDir(cancel <-chan struct{}, in *fuse.ReadIn, out *fuse.
 	if h.listing == nil || in.Offset == 0 && h.listing.served { // rewinding shows the directory as it is now
 		h.endListing()
 		ctx, stop := context.WithCancel(context.Background())
-		h.listing = &listing{stop: stop}
+		h.listing = &listing{stop: stop, began: time.Now()}
 		ctx = progress.With(ctx, &h.listing.trail)
 		h.listing.names = task.Start(func() ([]layout.Listed, error) { return f.list(ctx, h) })
 	}
@@ -74,7 +96,7 @@ func (f *fileSystem) ReadDir(cancel <-chan struct{}, in *fuse.ReadIn, out *fuse.
 		h.listing.served = !errors.Is(err, ctx.Err()) || err == nil
 		for i := in.Offset; err == nil && i < uint64(len(listed)); i++ {
 			name := listed[i].Name
-			if !out.AddDirEntry(fuse.DirEntry{Name: name, Mode: unixType(listed[i].Type), Ino: inodeNumber(path.Join(h.node.path, name)), Off: i + 1}) {
+			if !add(fuse.DirEntry{Name: name, Mode: unixType(listed[i].Type), Ino: inodeNumber(path.Join(h.node.path, name)), Off: i + 1}, h, listed[i].Dir) {
 				break
 			}
 		}

@@ -125,8 +125,8 @@ func fuseOptions(t *tree.Tree, options Options) *fuse.MountOptions {
 		// The most that one read can ask for. Replies this large do not fit a splice.
 		MaxWrite: 1 << 20, DisableSplice: true,
 		MaxBackground: 64,
-		// READDIRPLUS would make a plain listing ask for every size.
-		DisableReadDirPlus: true,
+		// Its replies are several times as long. Where there are other users, each has to look up the names that are data.
+		DisableReadDirPlus: !t.IsForthcoming() || options.AllowOther,
 		DisableXAttrs:      true,
 		EnableLocks:        true,
 		Logger:             log.New(kernelLog{t}, "FUSE: ", 0),

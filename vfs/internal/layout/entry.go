@@ -50,6 +50,8 @@ type Entry struct {
 type Listed struct {
 	Name string
 	Type fs.FileMode
+	// Dir, which only a [Forthcoming] layout sets, is what looking the name up would give.
+	Dir *Entry
 }
 
 // Content is the bytes of a file. Its methods are those of [Entry].

@@ -27,6 +27,9 @@ type Layout interface {
 	TablesOnly() bool
 }
 
+// Forthcoming is a [Layout] whose long listings come with their directories, which spares `ls -l` a lookup of each.
+type Forthcoming interface{ Forthcoming() }
+
 // Directory is what a directory's [Entry] turns out to be.
 type Directory interface {
 	// Child returns [fs.ErrNotExist] for a name that is not there.

@@ -235,6 +235,12 @@ func (t *Tree) BytesRead() int64 { return t.host.BytesRead.Load() }
 // HasSlices reports whether the layout lets a path ask a question.
 func (t *Tree) HasSlices() bool { return !t.mirror.Layout.TablesOnly() }
 
+// IsForthcoming reports whether the layout is [layout.Forthcoming].
+func (t *Tree) IsForthcoming() bool {
+	_, is := t.mirror.Layout.(layout.Forthcoming)
+	return is
+}
+
 // Stats returns the counts so far.
 func (t *Tree) Stats() Stats {
 	return Stats{

@@ -33,6 +33,7 @@ type share struct{ engine *view.Engine }
 // New returns the layout.
 func New(engine *view.Engine) layout.Layout { return share{engine} }
 
+func (share) Forthcoming()                    {}
 func (share) TablesOnly() bool                { return true }
 func (share) Stems(columns []string) []string { return names.Stems(columns) }
 

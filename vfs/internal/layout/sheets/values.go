@@ -170,7 +170,7 @@ func (d valuesDir) Inputs() layout.Inputs { return d.inputs }
 func (d valuesDir) List(context.Context) ([]layout.Listed, error) {
 	listed := make([]layout.Listed, len(d.within))
 	for i, s := range d.within {
-		listed[i] = layout.Listed{Name: s.name, Type: fs.ModeDir}
+		listed[i] = layout.Listed{Name: s.name, Type: fs.ModeDir, Dir: d.entry(s)}
 	}
 	return listed, nil
 }
@@ -180,12 +180,16 @@ func (d valuesDir) Child(_ context.Context, name string) (*layout.Entry, error) 
 	if s == nil {
 		return nil, fs.ErrNotExist
 	}
-	return folderEntry(d.by.query, name, func(ctx context.Context) (layout.Directory, error) {
+	return d.entry(s), nil
+}
+
+func (d valuesDir) entry(s *shelf) *layout.Entry {
+	return folderEntry(d.by.query, s.name, func(ctx context.Context) (layout.Directory, error) {
 		if s.value == nil {
 			return valuesDir{d.by, s, d.inputs}, nil
 		}
 		return d.by.openValue(ctx, s)
-	}).Guard(d.inputs, true), nil
+	}).Guard(d.inputs, true)
 }
 
 // likePart matches a value whose file would have the name of another's part.
