@@ -121,3 +121,20 @@ func TestFollowingADayGoesOnAcrossEachRoll(t *testing.T) {
 	succeed(t, q.AppendBytes(path, numbered("b", 6)))
 	f.want("3,b,6")
 }
+
+func TestATornOrSkippedLogIsNeverCalledSound(t *testing.T) {
+	d := &logDay{t: t, dir: t.TempDir()}
+	d.roll(numbered("a", 1))
+	torn := d.roll(numbered("ab", 2), make([]byte, 60), numbered("ab", 4))
+	succeed(t, os.WriteFile(d.roll(), []byte("not a log"), 0o600))
+	d.roll(numbered("a", 6))
+	backdate(d.dir)
+	const view = "_partitions/_by/table/trade/_only/seq,rows,state/_table.csv"
+	wantFile(t, open(t, d.dir, vfs.Options{}), view, "seq,rows,state\n0,1,ok\n1,,damaged\n2,,damaged\n3,1,ok\n")
+	wantFile(t, open(t, d.dir, vfs.Options{Salvage: true}), view, "seq,rows,state\n0,1,ok\n1,4,ok\n2,,damaged\n3,1,ok\n")
+	wantNames(t, open(t, d.dir, vfs.Options{Salvage: true, Layout: "sheets"}), "trade/2", "_error.txt")
+	tables := sheetRows(t, open(t, torn, asSheets), "overview.xlsx", 1)
+	if trade := tables[len(tables)-1]; len(trade) != 3 || trade[0] != "trade" || !strings.HasPrefix(trade[2], torn+": ") {
+		t.Errorf("got %q, want the damage in place of a count", trade)
+	}
+}

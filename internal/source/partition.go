@@ -332,17 +332,20 @@ type Run struct {
 	Columns func() []decode.Column
 	// Growing means that a write is under way, and that these are the rows which it has finished.
 	Growing bool
+	// Flaw is damage that lets the rows be read, though some may be wrong or missing.
+	Flaw error
 }
 
 // Path returns where the rows lie on disk.
 func (r Run) Path() string { return cmp.Or(r.File, r.Name) }
 
-// Gap is a partition that was chosen and gives no run, because it lacks the table or is still being written.
+// Gap is a partition that was chosen and gives no run, because it lacks the table, is still being written, or is skipped for its Damage.
 type Gap struct {
 	// Name and Value are as a run's would be.
 	Name    string
 	Value   int64
 	Writing bool
+	Damage  error
 }
 
 // SetGaps is for a format that has called [Files.SetRuns].

@@ -105,9 +105,11 @@ func holdingsOf(ctx context.Context, files *source.Files, values *decode.Vector)
 		return nil, err
 	}
 	for _, gap := range files.Gaps() {
-		h := Holding{Value: gap.Value, State: Missing, Rows: decode.UnknownRows, Path: gap.Name}
+		h := Holding{Value: gap.Value, State: Missing, Rows: decode.UnknownRows, Path: gap.Name, Damage: gap.Damage}
 		if gap.Writing {
 			h.State = Writing
+		} else if gap.Damage != nil {
+			h.State = Damaged
 		}
 		holdings = append(holdings, h)
 	}
@@ -137,11 +139,11 @@ func holdingsOfRuns(runs []source.Run) ([]Holding, error) {
 	var newestRows int64
 	for i, run := range slices.Backward(runs) {
 		alone := run.Alone()
-		h := Holding{Value: run.Value, State: OK, Rows: alone.Rows, Usage: run.Usage(), Path: run.Path(), Damage: alone.Err}
+		h := Holding{Value: run.Value, State: OK, Rows: alone.Rows, Usage: run.Usage(), Path: run.Path(), Damage: cmp.Or(alone.Err, run.Flaw)}
 		switch {
 		case fault.Transient(alone.Err) || fault.Interrupted(alone.Err):
 			return nil, alone.Err
-		case alone.Err != nil:
+		case h.Damage != nil:
 			h.State, h.Rows = Damaged, decode.UnknownRows
 		case run.Growing:
 			h.State = Writing

@@ -72,6 +72,17 @@ type tear struct{ Place, Cause, Cure string }
 
 func (p *partition) path() string { return filepath.Join(p.directory.path, p.File) }
 
+func (p *partition) describe(t tear) *decode.Error {
+	return &decode.Error{Kind: decode.ErrDamaged, File: p.path(), Place: t.Place, Cause: t.Cause, Cure: t.Cure}
+}
+
+func (p *partition) flaw() error {
+	if len(p.Tears) == 0 {
+		return nil
+	}
+	return p.describe(p.Tears[0])
+}
+
 // recall makes the table depend on the log. One that is live is opened at once, since it could not be shown later to have only grown.
 func (p *partition) recall(ctx context.Context, among int, live bool) (err error) {
 	options := p.files.Options
@@ -93,7 +104,7 @@ func (p *partition) recall(ctx context.Context, among int, live bool) (err error
 	}
 	p.files.Watch(p.state, among, live)
 	for _, t := range p.Tears {
-		p.files.Report(&decode.Error{Kind: decode.ErrDamaged, File: p.path(), Place: t.Place, Cause: t.Cause, Cure: t.Cure})
+		p.files.Report(p.describe(t))
 	}
 	if live && p.err == nil {
 		_, err = p.open(ctx)

@@ -41,7 +41,7 @@ func (d *directory) openTable(ctx context.Context, files *source.Files, name str
 		case files.Options.Salvage && errors.Is(p.err, decode.ErrDamaged):
 			problem, _ := errors.AsType[*decode.Error](p.err)
 			table.Warnings = warn.AppendNew(table.Warnings, fmt.Sprintf("a log is skipped: %s: %s", p.File, problem.Cause))
-			gaps = append(gaps, source.Gap{Name: p.path(), Value: p.Seq})
+			gaps = append(gaps, source.Gap{Name: p.path(), Value: p.Seq, Damage: p.err})
 		case p.err != nil && !choice.Tolerant:
 			return nil, p.err
 		default:
@@ -197,7 +197,7 @@ func runsOf(table *decode.Table, partitions []*partition) (runs []source.Run) {
 			end += p.Rows
 		}
 		runs = append(runs, source.Run{
-			Name: p.runName(), File: p.path(), Value: p.Seq, End: end, Partition: p.state, Columns: p.columns, Growing: p.isGrowing(),
+			Name: p.runName(), File: p.path(), Value: p.Seq, End: end, Partition: p.state, Columns: p.columns, Growing: p.isGrowing(), Flaw: p.flaw(),
 			Identity: source.DigestOf(fmt.Append(nil, p.state.Identity, p.key, p.Seq, p.err != nil)),
 			Alone: func() *decode.Table {
 				alone := over(table, []*partition{p})

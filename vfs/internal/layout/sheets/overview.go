@@ -214,6 +214,8 @@ func (o *overview) addTable(ctx context.Context, at string, q *catalog.Query) er
 	if err != nil {
 		o.files.Failed(err)
 		s.rows, s.note = decode.UnknownRows, err.Error()
+	} else if flaws := t.Files.Reported(); len(flaws) > 0 {
+		s.rows, s.note = decode.UnknownRows, flaws[0].Error()
 	}
 	o.tables = append(o.tables, s)
 	return nil

@@ -154,6 +154,9 @@ func shapeOf(t *catalog.Table) shape {
 		alone := run.Alone()
 		s.damage, pieces = cmp.Or(s.damage, alone.Err), append(pieces, alone)
 	}
+	for _, gap := range t.Files.Gaps() { // whose workbook would pass for that of no rows
+		s.damage = cmp.Or(s.damage, gap.Damage)
+	}
 	for i, column := range t.Columns {
 		switch attribute := attributeOf(column); {
 		case attribute == "parted":
