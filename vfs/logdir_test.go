@@ -138,3 +138,22 @@ func TestATornOrSkippedLogIsNeverCalledSound(t *testing.T) {
 		t.Errorf("got %q, want the damage in place of a count", trade)
 	}
 }
+
+func TestNoOverviewReadsThroughALargeDayOfLogs(t *testing.T) {
+	src := t.TempDir()
+	d := &logDay{t: t, dir: src + "/day"}
+	check(os.Mkdir(d.dir, 0o700))
+	for range 3 {
+		check(os.Truncate(d.roll(numbered("a", 1)), 6<<20))
+	}
+	fsys := open(t, src, asSheets)
+	const note = "kdb-log-directory not counted, as that takes a pass over its rows"
+	for name, want := range map[string]string{
+		"overview.xlsx":     "[[day not looked into, as that would be slow; open its folder]] []",
+		"day/overview.xlsx": "[[quote " + note + "] [trade " + note + "]] [[quote seq int] [quote sym symbol] [quote n long] [trade seq int] [trade sym symbol] [trade n long]]",
+	} {
+		if got := fmt.Sprint(sheetRows(t, fsys, name, 1), sheetRows(t, fsys, name, 2)); got != want || fsys.Stats().BytesRead > 1<<20 {
+			t.Errorf("%s: got %s from %d bytes, want %s from stpmeta alone", name, got, fsys.Stats().BytesRead, want)
+		}
+	}
+}

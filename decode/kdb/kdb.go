@@ -26,6 +26,7 @@ package kdb
 import (
 	"context"
 	"fmt"
+	"path/filepath"
 
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/hdb"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/logdir"
@@ -68,12 +69,24 @@ func (decoder) Claim(files *source.Files, entry source.Entry) source.Claim {
 	return source.NotMine
 }
 
-// ScanBytes counts a log or a saved object, as neither has an index.
-func (decoder) ScanBytes(files *source.Files, path string) int64 {
-	if info, err := files.Stat(path); err == nil && info.Mode.IsRegular() {
-		return info.Size
+// ScanBytes counts logs and saved objects, as they have no index.
+func (decoder) ScanBytes(files *source.Files, path string, most int64) (bytes int64) {
+	paths := []string{path}
+	if entry, err := files.Entry(path); err == nil && isLogDir(files, entry) {
+		for _, name := range entry.Names {
+			paths = append(paths, filepath.Join(path, name))
+		}
 	}
-	return 0
+	for i := 0; i < len(paths) && bytes <= most; i++ {
+		if info, err := files.Stat(paths[i]); err == nil && info.Mode.IsRegular() {
+			bytes += info.Size
+		}
+	}
+	return bytes
+}
+
+func isLogDir(files *source.Files, entry source.Entry) bool {
+	return logdir.Is(files, entry) && !hdb.IsRoot(files, entry)
 }
 
 func (decoder) Open(ctx context.Context, files *source.Files, path string) (*source.Source, error) {
@@ -99,7 +112,7 @@ func (decoder) Open(ctx context.Context, files *source.Files, path string) (*sou
 	case hdb.IsSplayed(probe, entry):
 		table, err := hdb.OpenSplayed(ctx, files, path)
 		return &source.Source{Table: table}, err
-	case logdir.Is(probe, entry) && !hdb.IsRoot(probe, entry):
+	case isLogDir(probe, entry):
 		return logdir.Open(ctx, files, path)
 	}
 	return hdb.OpenDatabase(files, path)

@@ -25,8 +25,8 @@ type OptionChecker interface {
 
 // Scanner is a [Format] with sources that are read through in order to be opened.
 type Scanner interface {
-	// ScanBytes bounds what opening a source that it has claimed reads beyond headers.
-	ScanBytes(files *Files, path string) int64
+	// ScanBytes sizes the files that are read through to open a source that it has claimed, and its tables. It may stop once past most.
+	ScanBytes(files *Files, path string, most int64) int64
 }
 
 // Claim is what a format makes of an entry.

@@ -33,10 +33,10 @@ func (c *Catalog) Document(ctx context.Context, path, name string, db *Database,
 	})
 }
 
-// ScanBytes bounds what opening a source reads beyond its headers.
-func (c *Catalog) ScanBytes(path string, d *Detection) int64 {
+// ScanBytes is as for a [source.Scanner], and 0 for any other format.
+func (c *Catalog) ScanBytes(path string, d *Detection, most int64) int64 {
 	if scanner, scans := c.Formats[d.format].(source.Scanner); scans && d.Claim != source.NotMine {
-		return scanner.ScanBytes(c.Host.NewFiles(), path)
+		return scanner.ScanBytes(c.Host.NewFiles(), path, most)
 	}
 	return 0
 }

@@ -39,7 +39,8 @@ func (d mirroredDir) overviewEntry(ctx context.Context) (*layout.Entry, error) {
 		return nil, cmp.Or(err, fs.ErrNotExist)
 	}
 	opened, err := d.Catalog.Document(ctx, d.Path, overviewFile, db, func(ctx context.Context, files *source.Files) ([]byte, error) {
-		o := &overview{files: files, entries: overviewEntries, scanBytes: overviewScanBytes, pending: []folder{{"", d}}}
+		top := folder{dir: d, slow: d.Catalog.ScanBytes(d.Path, d.Found, overviewScanBytes) > overviewScanBytes}
+		o := &overview{files: files, entries: overviewEntries, scanBytes: overviewScanBytes, pending: []folder{top}}
 		for len(o.pending) > 0 { // the nearest first
 			next := o.pending[0]
 			o.pending = o.pending[1:]
@@ -75,6 +76,8 @@ type overview struct {
 type folder struct {
 	path string
 	dir  mirroredDir
+	// slow means that its partitions have to be read through to be described, and are too large for that.
+	slow bool
 }
 
 // summary is a table, or something that may hold tables and has only a note.
@@ -106,7 +109,7 @@ func (o *overview) addFolder(ctx context.Context, f folder) error {
 	if err != nil {
 		return err
 	}
-	inventory, err := o.inventoryOf(ctx, f.dir)
+	inventory, err := o.inventoryOf(ctx, f)
 	o.note(f.path, err)
 	for i, l := range listed {
 		at := path.Join(f.path, shown[i])
@@ -115,7 +118,7 @@ func (o *overview) addFolder(ctx context.Context, f folder) error {
 		}
 		entry, err := f.dir.Directory.Child(ctx, l.Name)
 		if err == nil {
-			err = o.addEntry(ctx, at, entry, f.dir, inventory)
+			err = o.addEntry(ctx, at, entry, f, inventory)
 		} else if errors.Is(err, fs.ErrNotExist) {
 			continue
 		}
@@ -143,18 +146,18 @@ func (o *overview) watch(d mirroredDir) error {
 	return err
 }
 
-// inventoryOf returns nil for a directory with no partitioned tables.
-func (o *overview) inventoryOf(ctx context.Context, d mirroredDir) (*catalog.Inventory, error) {
-	if failed, isFailure := layout.Additions(ctx, d).(*catalog.Problems); isFailure {
+// inventoryOf returns nil for a folder that is slow, or has no partitioned tables.
+func (o *overview) inventoryOf(ctx context.Context, f folder) (*catalog.Inventory, error) {
+	if failed, isFailure := layout.Additions(ctx, f.dir).(*catalog.Problems); isFailure {
 		o.files.Include(failed.Files)
 		return nil, failed.All()[0]
 	}
-	db, err := d.database(ctx)
+	db, err := f.dir.database(ctx)
 	if db == nil {
 		return nil, err
 	}
 	o.files.Include(db.Files)
-	if !db.IsPartitioned() {
+	if f.slow || !db.IsPartitioned() {
 		return nil, nil
 	}
 	inventory, err := db.Inventory(ctx, o.files)
@@ -164,13 +167,13 @@ func (o *overview) inventoryOf(ctx context.Context, d mirroredDir) (*catalog.Inv
 	return inventory, err
 }
 
-func (o *overview) addEntry(ctx context.Context, at string, entry *layout.Entry, parent mirroredDir, inventory *catalog.Inventory) error {
-	if inSource, info := entry.Place(); inSource != parent.Path { // a database's tables are of its own path
-		found, err := parent.Catalog.Detect(ctx, inSource, info, true)
+func (o *overview) addEntry(ctx context.Context, at string, entry *layout.Entry, parent folder, inventory *catalog.Inventory) error {
+	if inSource, info := entry.Place(); inSource != parent.dir.Path { // a database's tables are of its own path
+		found, err := parent.dir.Catalog.Detect(ctx, inSource, info, true)
 		if err != nil {
 			return err
 		}
-		entries, scanBytes := 1, parent.Catalog.ScanBytes(inSource, found)
+		entries, scanBytes := 1, parent.dir.Catalog.ScanBytes(inSource, found, o.scanBytes)
 		if found.Claim == source.NotMine {
 			entries += len(found.Entries)
 		}
@@ -183,12 +186,12 @@ func (o *overview) addEntry(ctx context.Context, at string, entry *layout.Entry,
 	dir, err := entry.Dir(ctx, false)
 	switch dir := dir.(type) {
 	case mirroredDir:
-		o.pending = append(o.pending, folder{at, dir})
+		o.pending = append(o.pending, folder{path: at, dir: dir})
 	case layout.ErrorDir:
 		o.files.Include(dir.Files)
 		return dir.All()[0]
 	case tableDir:
-		if dir.query.Partitions == nil {
+		if dir.query.Partitions == nil || parent.slow {
 			return o.addTable(ctx, at, dir.query)
 		}
 		o.addPartitioned(at, dir.query.Member, inventory)
@@ -196,8 +199,9 @@ func (o *overview) addEntry(ctx context.Context, at string, entry *layout.Entry,
 	return err
 }
 
+// addTable opens no partition.
 func (o *overview) addTable(ctx context.Context, at string, q *catalog.Query) error {
-	opened, err := q.Result(ctx)
+	opened, err := q.OpenSchema(ctx)
 	if failed, isFailure := opened.(*catalog.Problems); isFailure {
 		o.files.Include(failed.Files)
 	}
@@ -208,7 +212,9 @@ func (o *overview) addTable(ctx context.Context, at string, q *catalog.Query) er
 	o.files.Include(t.Files)
 	s := summary{path: at, format: t.Format, rows: t.Rows, columns: t.Columns}
 	err = t.Whole.Err
-	if err == nil && t.Rows == decode.UnknownRows {
+	if q.Partitions != nil {
+		s.rows, s.note = decode.UnknownRows, notCounted
+	} else if err == nil && t.Rows == decode.UnknownRows {
 		s.rows, s.note, err = countIfSmall(ctx, t)
 	}
 	if err != nil {
