@@ -6,6 +6,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"golang.org/x/text/cases"
 	"golang.org/x/text/unicode/norm"
 )
 
@@ -42,7 +43,9 @@ func Portable(name string, maxBytes int) string {
 // Those that need no change come first, so a name never passes to one that only looks like it.
 func AllPortable(names []string, maxBytes int, fixed ...string) []string {
 	taken, portable, given := NewDirectory(fixed...), make([]string, len(names)), make([]bool, len(names))
-	taken.key = func(name string) string { return fold(norm.NFC.String(name)) }
+	// Windows compares capitals, and macOS folds in full, which makes ß the same as ss.
+	caseless := cases.Fold()
+	taken.key = func(name string) string { return fold(caseless.String(norm.NFD.String(name))) }
 	for i, name := range names {
 		portable[i] = Portable(name, maxBytes)
 		if key := taken.key(name); portable[i] == name && !taken.taken[key] {

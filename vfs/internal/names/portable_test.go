@@ -21,8 +21,8 @@ func TestPortableNamesAreEasyToRecognise(t *testing.T) {
 }
 
 func TestANameThatNeedsNoChangeIsNotGivenToAnother(t *testing.T) {
-	got := AllPortable([]string{"A/B", "A-B", "IBM", "ibm", "ibm~2", "caf\u00e9", "cafe\u0301", "fixed"}, 16, "Fixed")
-	if want := []string{"A-B~2", "A-B", "IBM", "ibm~3", "ibm~2", "caf\u00e9", "cafe\u0301~2", "fixed~2"}; !slices.Equal(got, want) {
+	got := AllPortable([]string{"A/B", "A-B", "IBM", "ibm", "ibm~2", "caf\u00e9", "cafe\u0301", "fixed", "MASS", "Maß", "i", "ı"}, 16, "Fixed")
+	if want := []string{"A-B~2", "A-B", "IBM", "ibm~3", "ibm~2", "caf\u00e9", "cafe\u0301~2", "fixed~2", "MASS", "Maß~2", "i", "ı~2"}; !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }
