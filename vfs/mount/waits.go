@@ -98,19 +98,25 @@ func (r *request) describe() Wait {
 
 func (r *request) log() {
 	w, t := r.describe(), r.table.tree
-	cure := "run fmtfs index first, with the mount's flags"
-	switch kind := progress.Kind(w.Work); {
-	case kind == progress.Surveying && w.Unit != "bytes":
-		cure += ", or give a path that names fewer partitions; on network storage, raise --in-flight"
-	case kind == progress.Measuring && t.HasSlices():
-		cure += ", or read a slice such as _rows/1..1000; --exact-sizes-for says which programs wait for a true size"
-	case kind == progress.Scanning && t.HasSlices():
-		cure = "take a slice by partition or by _rows first"
-	case kind == progress.Scanning || kind == reading:
-		cure = "ask for fewer rows, or check the disk or file server"
-	}
 	t.Warn(fmt.Sprintf("%s: %s has waited over %d s, as fmtfs is %s; fmtfs status shows how far it has come. To avoid the wait, %s",
-		w.Path, cmp.Or(w.Program, "a program"), longWait/time.Second, w.Work, cure))
+		w.Path, cmp.Or(w.Program, "a program"), longWait/time.Second, w.Work, cure(w, t.HasSlices())))
+}
+
+func cure(w Wait, hasSlices bool) string {
+	const index = "run fmtfs index first, with the mount's flags"
+	switch kind := progress.Kind(w.Work); {
+	case kind == progress.Surveying && w.Unit == "bytes":
+		return index
+	case kind == progress.Surveying:
+		return index + ", or give a path that names fewer partitions; on network storage, raise --in-flight"
+	case kind == progress.Measuring && hasSlices:
+		return index + ", or read a slice such as _rows/1..1000; --exact-sizes-for says which programs wait for a true size"
+	case kind == progress.Measuring:
+		return index + ", or ask for fewer rows if it is in a by COLUMN folder, which that leaves out"
+	case kind == progress.Scanning && hasSlices:
+		return "take a slice by partition or by _rows first"
+	}
+	return "ask for fewer rows, or check the disk or file server"
 }
 
 // all returns the longest wait first.

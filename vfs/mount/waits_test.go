@@ -64,3 +64,11 @@ func TestASurveyOnSlowStorageShowsHowFarItHasCome(t *testing.T) {
 		}
 	})
 }
+
+func TestTheWayRoundAWaitExistsInItsLayout(t *testing.T) {
+	for work, want := range map[string]string{"measuring": "by COLUMN", "scanning": "fewer rows", "reading": "fewer rows", "surveying": "fmtfs index"} {
+		if got := cure(Wait{Work: work}, false); !strings.Contains(got, want) || strings.Contains(got, "_rows") {
+			t.Errorf("%s: got %q, want %q and no slice", work, got, want)
+		}
+	}
+}
