@@ -6,6 +6,7 @@ import (
 	"context"
 	"encoding/binary"
 	"encoding/xml"
+	"errors"
 	"fmt"
 	"io/fs"
 	"os"
@@ -389,4 +390,29 @@ func TestAMonthBySymbolSpansDaysWhoseColumnsDiffer(t *testing.T) {
 	if want := "map[(empty):5 (null):1 007:8 7:269 8:3 A:47]"; fmt.Sprint(got) != want {
 		t.Errorf("got the rows %v, want %s", got, want)
 	}
+}
+
+func TestADayThatGrowsOnTheWayToASymbolIsNotCalledDamaged(t *testing.T) {
+	src, domain := t.TempDir(), &q.Domain{Name: "sym"}
+	writeParted(src+"/2024.01.02/t", domain, 0, 0, "A")
+	writeParted(src+"/2024.01.03/t", domain, q.Parted, 0, "A")
+	check(domain.Write(src))
+	withClockStopped(t, func(t *testing.T) {
+		const dir = "t/2024/2024-01/2024-01-02/by sym/A"
+		fsys, want := open(t, src, asSheets), 1
+		// The steps vary, so that some versions end between a folder and its file.
+		for step := range 80 {
+			<-time.After(time.Duration(20+step) * time.Millisecond)
+			file, err := fs.ReadFile(fsys, dir+"/t_2024-01-02_A.csv")
+			if rows := bytes.Count(file, []byte(",A,")); errors.Is(err, decode.ErrDamaged) || err == nil && (rows == 0 || rows > want) {
+				t.Fatalf("got %q (%v), want up to %d rows", file, err, want)
+			}
+			want++
+			writeParted(src+"/2024.01.02/t", domain, 0, 0, slices.Repeat([]string{"A"}, want)...)
+		}
+		<-time.After(time.Second)
+		if got := len(records(fsys, dir+"/t_2024-01-02_A.csv")); got != want {
+			t.Errorf("got %d rows in the end, want %d", got, want)
+		}
+	})
 }

@@ -157,6 +157,11 @@ func (q *Query) Result(ctx context.Context) (Opened, error) {
 	if !isTable || len(q.Steps) == 0 {
 		return opened, err
 	}
+	return q.ResultOn(ctx, base)
+}
+
+// ResultOn is Result for a query with steps, on one version of its base, for a caller who has learned something else of that.
+func (q *Query) ResultOn(ctx context.Context, base *Table) (Opened, error) {
 	fitted, err := q.FittedTo(ctx, base)
 	if err != nil {
 		return nil, err

@@ -206,9 +206,10 @@ func (b byColumn) openValue(ctx context.Context, s *shelf) (layout.Directory, er
 		return nil, err
 	}
 	q := b.query.Then("by "+named.Stem+"/"+s.value.Match, catalog.Step{Match: m, Columns: []catalog.Column{named}})
-	t, failed, err := openTable(ctx, q.Result)
-	if t == nil {
-		return failed, err
+	// A newer version may have more rows than were tallied.
+	t, err := catalog.AsTable(q.ResultOn(ctx, b.base))
+	if err != nil {
+		return nil, err
 	}
 	set := rowSet{query: q, table: t, stem: b.stem + "_" + s.name, rows: s.value.Rows}
 	if likePart.MatchString(s.name) {
