@@ -53,15 +53,29 @@ func TestEachShapeOfUpdateGivesItsRows(t *testing.T) {
 		"books repeated":                  {data: []q.Value{list(a, floats(1.5, 2.5)), list(b, list(floats(3.5), floats())), list(q.Symbols("a"), list(floats(4.5)))}, want: `c1: "a" "b" "b" "a"|c2: [1.5,2.5] [3.5] [] [4.5]`},
 		"a book without atoms by a batch": {data: []q.Value{list(floats(1.5, 2.5), longs(1, 2)), list(list(floats(3.5)), list(longs(3)))}, want: `c1: [1.5,2.5] [3.5]|c2: [1,2] [3]`},
 		"chars by the schema":             {schema: "x:`char$();y:`char$()", data: []q.Value{q.Strings("abc", "def")}, want: `x: "a" "b" "c"|y: "d" "e" "f"`},
-		"a matrix alone":                  {data: []q.Value{oblong}, want: "c1: 1 2 3|c2: 4 5 6", warning: undecided},
-		"a matrix given to insert":        {function: "insert", data: []q.Value{square}, want: "c1: 1 2|c2: 3 4"},
-		"a matrix given to upsert":        {function: "upsert", data: []q.Value{square}, want: "c1: 1 3|c2: 2 4"},
-		"columns given to upsert":         {function: "upsert", data: []q.Value{list(q.Symbols("a", "b"), longs(1, 2))}, want: `c1: "a" "b"|c2: 1 2`},
-		"a matrix by the schema":          {schema: "x:`long$();y:`long$();z:`long$()", data: []q.Value{oblong}, want: "x: 1 4|y: 2 5|z: 3 6"},
-		"a matrix by a row's width":       {data: []q.Value{oblong, longs(7, 8, 9)}, want: "c1: 1 4 7|c2: 2 5 8|c3: 3 6 9"},
-		"a matrix by its lengths":         {data: []q.Value{square, oblong, list(longs(7), longs(8))}, want: "c1: 1 2 1 2 3 7|c2: 3 4 4 5 6 8"},
-		"a square by other records":       {data: []q.Value{square, list(longs(5, 6))}, want: "c1: 1 3 5|c2: 2 4 6"},
-		"a square despite its width":      {schema: "x:`long$();y:`long$()", data: []q.Value{square}, want: "x: 1 2|y: 3 4", warning: undecided},
+		"strings given to upsert":         {function: "upsert", data: []q.Value{q.Strings("abc", "def")}, want: `c1: "a" "b" "c"|c2: "d" "e" "f"`, warning: undecided},
+		"strings after their time":        {data: []q.Value{list(longs(7), q.String("abc"), q.String("de"))}, want: `c1: 7|c2: "abc"|c3: "de"`},
+		"a string after chars, by the schema": {
+			schema: "s:`$();m:()", data: []q.Value{list(q.Symbols("a", "b"), q.String("xy")), list(a, q.String("hello")), list(b, q.String(""))}, want: `s: "a" "b" "a" "b"|m: "x" "y" "hello" ""`,
+		},
+		"books that start empty": {
+			schema: "x:();y:()", data: []q.Value{list(list(list(), floats(1.5), floats(2.5)), list(list(), longs(1), longs(2)))}, want: `x: [] [1.5] [2.5]|y: [] [1] [2]`,
+		},
+		"a square of books that start empty": {data: []q.Value{list(list(list(), floats(1.5)), list(list(), floats(2.5)))}, want: `c1: [] [1.5]|c2: [] [2.5]`, warning: undecided},
+		"records of strings and empty lists": {
+			data: []q.Value{q.Strings("e", "fg", "h"), list(list(q.String("ab"), list(), q.String("i")), list(q.String("cd"), list(), q.String("j")))}, want: `c1: "e" "ab" "cd"|c2: "fg" [] []|c3: "h" "i" "j"`,
+		},
+		"records of an atom and an empty list": {data: []q.Value{list(list(a, list()), list(b, list()))}, want: `c1: "a" "b"|c2: [] []`},
+		"mixed columns given to insert":        {function: "insert", data: []q.Value{list(list(long(1), a, a), list(long(2), b, b))}, want: `c1: 1 "a" "a"|c2: 2 "b" "b"`},
+		"a matrix alone":                       {data: []q.Value{oblong}, want: "c1: 1 2 3|c2: 4 5 6", warning: undecided},
+		"a matrix given to insert":             {function: "insert", data: []q.Value{square}, want: "c1: 1 2|c2: 3 4"},
+		"a matrix given to upsert":             {function: "upsert", data: []q.Value{square}, want: "c1: 1 3|c2: 2 4"},
+		"columns given to upsert":              {function: "upsert", data: []q.Value{list(q.Symbols("a", "b"), longs(1, 2))}, want: `c1: "a" "b"|c2: 1 2`},
+		"a matrix by the schema":               {schema: "x:`long$();y:`long$();z:`long$()", data: []q.Value{oblong}, want: "x: 1 4|y: 2 5|z: 3 6"},
+		"a matrix by a row's width":            {data: []q.Value{oblong, longs(7, 8, 9)}, want: "c1: 1 4 7|c2: 2 5 8|c3: 3 6 9"},
+		"a matrix by its lengths":              {data: []q.Value{square, oblong, list(longs(7), longs(8))}, want: "c1: 1 2 1 2 3 7|c2: 3 4 4 5 6 8"},
+		"a square by other records":            {data: []q.Value{square, list(longs(5, 6))}, want: "c1: 1 3 5|c2: 2 4 6"},
+		"a square despite its width":           {schema: "x:`long$();y:`long$()", data: []q.Value{square}, want: "x: 1 2|y: 3 4", warning: undecided},
 	} {
 		t.Run(name, func(t *testing.T) {
 			d, log := newFolder(t), q.Log()

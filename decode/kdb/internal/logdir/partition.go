@@ -24,7 +24,7 @@ import (
 )
 
 // factsVersion changes with the type of facts, or with how a log's messages make rows.
-const factsVersion = 2
+const factsVersion = 3
 
 // partition is one table's rows in one log.
 type partition struct {

@@ -204,11 +204,15 @@ func (e *evidence) settleMatrix(r *reading) (_ orientation, doubtful bool) {
 		return asColumns, isText
 	}
 	record := slices.Repeat(r.Columns[:1], int(r.Longest))
+	expected := e.expect(r, record)
+	if isText && !expected[0].isInner(&record[0]) {
+		return asColumns, true
+	}
 	declares := func(columns []formColumn) bool {
 		return e.declared != nil && e.declared.TypesOf(nil, atomTypes(columns)) != nil
 	}
-	fits := r.Longest > 1 && !slices.ContainsFunc(e.expect(r, record), func(x expectation) bool {
-		return x.sourceType != "" && x.sourceType != "mixed" && !x.isInner(&record[0])
+	fits := r.Longest > 1 && !slices.ContainsFunc(expected, func(x expectation) bool {
+		return x.sourceType != "" && x.sourceType != "mixed" && record[0].Inner.Type != qtype.General && !x.isInner(&record[0])
 	})
 	for _, speaksFor := range []struct{ columns, records bool }{
 		{declares(r.Columns), fits && declares(record)},
@@ -231,6 +235,9 @@ func (e *evidence) settleAtomsAndLists(r *reading) (_ orientation, doubtful bool
 	for i, x := range e.expect(r, r.Columns) {
 		switch c := &r.Columns[i]; {
 		case c.Atoms == c.Whole:
+		// A batch of strings that each have one character looks like chars, which a schema would have typed.
+		case x.untyped && c.Whole.Type == qtype.Char:
+			forCells = true
 		case x.isInner(c):
 			forColumns = true
 		// A column without a type holds strings whichever they are, but a vector only as a cell.
@@ -248,7 +255,7 @@ func (e *evidence) settleWrapped(r *reading) []bool {
 	if !slices.ContainsFunc(r.Columns, func(c formColumn) bool { return c.Wrapped.Seen }) {
 		return nil
 	}
-	hasAtoms := slices.ContainsFunc(r.Columns, func(c formColumn) bool { return c.Whole.Type < 0 })
+	hasAtoms := slices.ContainsFunc(r.Columns, func(c formColumn) bool { return c.Whole.Type < 0 || c.Whole.Type == qtype.Char })
 	unwraps := make([]bool, len(r.Columns))
 	for i, x := range e.expect(r, r.Columns) {
 		switch c := &r.Columns[i]; {

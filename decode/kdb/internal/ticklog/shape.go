@@ -63,7 +63,7 @@ func (m *message) classify(isTable bool) bool {
 		m.shape = atomsAndLists
 	case varied || m.length == 0 && deep:
 		m.shape = lists
-	case !typed && len(m.names) == 0 && m.length > 1 && m.length <= decode.MaxColumns:
+	case !typed && len(m.names) == 0 && m.length > 1 && m.length <= decode.MaxColumns && !m.calls("insert"):
 		m.shape = records
 	default:
 		m.shape = matrix
@@ -71,11 +71,14 @@ func (m *message) classify(isTable bool) bool {
 	return !m.oneRow || !isTable
 }
 
-// readFields passes over the records again, to describe each position in them. If no position has one type, they may not be records.
+// readFields passes over the records again, to describe each position in them. They may not be records
+// if no position has one type, or if they differ only by (), which is an empty list of any type.
 func (m *message) readFields(p *serial.Parser) {
 	m.fields = append(m.fields[:0], make([]messageColumn, m.length)...)
 	p.MoveTo(m.itemsAt)
+	var unlike bool
 	for range m.columns {
+		var items qtype.Cells
 		p.Header(2)
 		for i := 0; i < len(m.fields) && p.Err() == nil; i++ {
 			field := &m.fields[i]
@@ -84,9 +87,13 @@ func (m *message) readFields(p *serial.Parser) {
 			p.SkipValue(cell, 3)
 			field.cells.Add(cell.Type)
 			field.tally = p.Tally
+			if cell.Type != qtype.General || cell.Count > 0 {
+				items.Add(cell.Type)
+			}
 		}
+		unlike = unlike || items.Seen && (items.Type == qtype.General || !items.Type.IsList())
 	}
-	if !slices.ContainsFunc(m.fields, func(field messageColumn) bool { return field.cells.Type != qtype.General }) {
+	if !unlike || !slices.ContainsFunc(m.fields, func(field messageColumn) bool { return field.cells.Type != qtype.General }) {
 		m.shape = matrix
 	}
 }
@@ -140,16 +147,18 @@ func (m *message) formKey() []byte {
 	return m.form
 }
 
+// calls reports whether the function's name ends with another.
+func (m *message) calls(name string) bool {
+	return bytes.EqualFold(m.function[max(len(m.function)-len(name), 0):], []byte(name))
+}
+
 func (m *message) matrixFlags() (flags byte) {
-	calls := func(name string) bool {
-		return bytes.EqualFold(m.function[max(len(m.function)-len(name), 0):], []byte(name))
-	}
 	if m.length == int64(len(m.columns)) {
 		flags = square
 	}
-	if calls("insert") {
+	if m.calls("insert") {
 		flags |= givenToInsert
-	} else if calls("upsert") {
+	} else if m.calls("upsert") {
 		flags |= givenToUpsert
 	}
 	return flags

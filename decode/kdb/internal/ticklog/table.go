@@ -51,7 +51,7 @@ func (l *Log) fill(t *logTable, declared *logschema.Table, table *decode.Table, 
 			table.Warnings = warn.AppendNew(table.Warnings, r.warning())
 		}
 		if !r.isPlain() {
-			found.Files.Revise("kdb log shapes 2")
+			found.Files.Revise("kdb log shapes 3")
 		}
 	}
 	names, columns := unite(readings, namesByWidth)
