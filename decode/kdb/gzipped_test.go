@@ -103,6 +103,7 @@ func TestDamageToAGzipStreamFailsUnlessSalvaged(t *testing.T) {
 		"the first checksum": {changed(len(first)-8, ^whole[len(first)-8]), "checksum is wrong", rows / 2, rows / 2},
 		"the length":         {changed(len(whole)-1, 1), "the file says", rows, rows},
 		"a header":           {changed(len(first), 'x'), "not the header", rows / 2, rows / 2},
+		"a byte after it":    {append(slices.Clip(whole), '\n'), fmt.Sprintf("offset %d: what lies here is not the header", len(whole)), rows, rows},
 		"a reserved block":   {changed(len(first)+14, 0xff), "is corrupt", rows / 2, rows / 2},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -22,13 +22,14 @@ import (
 )
 
 const (
+	magic      = "\x1f\x8b\x08"
 	blockBytes = 64 << 10
 	// spacing is the distance between checkpoints, until they would take more than an eighth of the cache.
 	spacing = 1 << 20
 )
 
 // Wraps reports whether a file that starts with head is gzipped.
-func Wraps(head []byte) bool { return bytes.HasPrefix(head, []byte{0x1f, 0x8b, 8}) }
+func Wraps(head []byte) bool { return bytes.HasPrefix(head, []byte(magic)) }
 
 // Start returns what the head of a file inflates to, up to 32 KiB. It reads no more of the file.
 func Start(file *source.File, head []byte) *source.Blocks {

@@ -104,7 +104,7 @@ func (p *progress) beginMember(f *inflate.Inflater) error {
 	}
 	// The library's reader takes nothing beyond the header from a buffer.
 	err := gzip.ErrHeader
-	if f.Position() == at {
+	if first, _ := f.Framing.Peek(1); f.Position() == at && first[0] == magic[0] { // which is buffered
 		_, err = gzip.NewReader(f.Framing)
 	}
 	if errors.Is(err, gzip.ErrHeader) {
