@@ -115,6 +115,38 @@ func TestWhatStpmetaDoesNotListIsLeftOutWithAWarning(t *testing.T) {
 	}
 }
 
+func TestALogThatIsBothPlainAndGzippedIsReadOnceWithAWarning(t *testing.T) {
+	d := newFolder(t)
+	list := q.Stpmeta(listed(0, "a", tradeSchema), listed(1, "b", tradeSchema))
+	d.write("day/stpmeta", list)
+	d.write("day/stpmeta.gz", q.Gzipped(list))
+	d.write("day/a", q.Log(trade(1)))
+	d.write("day/a.gz", q.Gzipped(q.Log(trade(1), trade(2))))
+	d.write("day/b.gz", q.Gzipped(q.Log(trade(3))))
+	table := d.member("day", "trade")
+	if got := cells(t, table.Columns[2]); got != "1 3" || len(table.Warnings) != 1 || !strings.HasSuffix(table.Warnings[0], `all their rows: "a.gz"`) {
+		t.Errorf("got %s and the warnings %q, want 1 3 and one of a.gz", got, table.Warnings)
+	}
+	d.must(os.Remove(d.path("day/a")))
+	table = d.member("day", "trade")
+	if got := cells(t, table.Columns[2]); got != "1 2 3" || len(table.Warnings) > 0 {
+		t.Errorf("got %s and the warnings %q, want 1 2 3 and none", got, table.Warnings)
+	}
+}
+
+func TestRejectedUpdatesStayOutOfADayEvenInALogThatIsListed(t *testing.T) {
+	d := newFolder(t)
+	rejected := q.List(symbol("upderr"), symbol("trade"), q.List(symbol("bad"), long(9), q.String("xy")))
+	d.write("day/stpmeta", q.Stpmeta(listed(0, "some", tradeSchema), listed(1, "all.gz", tradeSchema)))
+	d.write("day/some", q.Log(trade(1), rejected, trade(2)))
+	d.write("day/all.gz", q.Gzipped(q.Log(rejected, rejected)))
+	for range 2 { // the second time by what is stored
+		wantTable(t, d.member("day", "trade"), "seq: 0 0", `sym: "a" "a"`, "size: 1 2", `note: "xy" "xy"`)
+		wantTable(t, d.member("day/some", "trade"), `c1: "a" "bad" "a"`, "c2: 1 9 2", `c3: "xy" "xy" "xy"`)
+	}
+	d.Contract(t, d.path("day"))
+}
+
 func TestALogThatIsMissingOrDamagedFailsItsTableUnlessSalvaged(t *testing.T) {
 	gzipped := q.Gzipped(q.Log(trade(2)))
 	for name, c := range map[string]struct {

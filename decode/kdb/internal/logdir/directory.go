@@ -4,11 +4,12 @@
 //	DIR/stp1_trade20240102090000      a log, of one table or several; any file may have .gz added
 //
 // Each table that is logged is a partitioned one, whose partitions are its logs and whose first column is their seq.
-// Opening the directory reads stpmeta, and the start of each file that it does not list. What a pass finds of a table in
+// Opening the directory reads stpmeta, and the start of each file that no table reads. What a pass finds of a table in
 // one log is stored as that partition's facts, so a log that has been closed is opened again only to read its rows.
 package logdir
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -63,7 +64,7 @@ func Open(ctx context.Context, files *source.Files, path string) (_ *source.Sour
 			d.tablesOf[log.Name] = append(d.tablesOf[log.Name], name)
 		}
 	}
-	if err := d.warnOfUnlisted(ctx, files); err != nil {
+	if err := d.warnOfUnread(ctx, files); err != nil {
 		return nil, err
 	}
 	opened.Details.AddInt("logs", int64(len(d.tablesOf)))
@@ -98,12 +99,30 @@ func (d *directory) probe(ctx context.Context, files *source.Files, name string)
 	return ticklog.Probe(ctx, c, head)
 }
 
-func (d *directory) warnOfUnlisted(ctx context.Context, files *source.Files) error {
-	names, err := files.List(d.path, func(name string) bool { return !d.lists(name) })
+// warnOfUnread names the logs that are in no table. One that is gzipped beside its plain form is usually a copy,
+// but it has more rows if gunzip was stopped, and others if a restart has used the name again.
+func (d *directory) warnOfUnread(ctx context.Context, files *source.Files) error {
+	all, err := files.List(d.path, nil)
 	if err != nil {
 		return err
 	}
-	err = files.Disk.Each(ctx, len(names), func(i int) error {
+	var unlisted, twins []string
+	for _, name := range all {
+		stem := strings.TrimSuffix(name, stpmeta.GzipSuffix)
+		if !d.lists(name) {
+			unlisted = append(unlisted, name)
+		} else if _, isPlainToo := slices.BinarySearch(all, stem); isPlainToo && d.tablesOf[name] == nil {
+			twins = append(twins, name)
+		}
+	}
+	return cmp.Or(
+		d.warnOfLogs(ctx, files, unlisted, fmt.Sprintf("logs that %s does not list are left out of its tables", filepath.Base(d.meta))),
+		d.warnOfLogs(ctx, files, twins, "gzipped logs are left out where a plain one has the same name, so remove that unless it has all their rows"))
+}
+
+// warnOfLogs passes over the files that hold no rows.
+func (d *directory) warnOfLogs(ctx context.Context, files *source.Files, names []string, warning string) error {
+	err := files.Disk.Each(ctx, len(names), func(i int) error {
 		if log := d.probe(ctx, files, names[i]); log == nil || !log.MayHoldRows() {
 			names[i] = ""
 		}
@@ -111,7 +130,7 @@ func (d *directory) warnOfUnlisted(ctx context.Context, files *source.Files) err
 	})
 	names = slices.DeleteFunc(names, func(name string) bool { return name == "" })
 	if len(names) > 0 {
-		d.warnings = []string{fmt.Sprintf("logs that %s does not list are left out of its tables: %s", filepath.Base(d.meta), warn.Quote(names))}
+		d.warnings = append(d.warnings, warning+": "+warn.Quote(names))
 	}
 	return err
 }

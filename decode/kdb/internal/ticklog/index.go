@@ -41,6 +41,8 @@ type index struct {
 	DomainNames []string
 	// Others counts the messages that add no rows to any table.
 	Others int64
+	// HasRejected says that some update is one that the tickerplant refused.
+	HasRejected bool
 	// Skipped is what salvaging has left out. Without that, Tears lists the first messages that seem torn.
 	Skipped []source.Span
 	Tears   []tear
@@ -130,6 +132,7 @@ func (x *index) add(m *message, end int64) bool {
 		x.Others++
 		return true
 	}
+	x.HasRejected = x.HasRejected || m.isRejected()
 	t, s := x.known(m)
 	f := s.formOf(m)
 	if t == nil {

@@ -55,6 +55,8 @@ type Log struct {
 	heads []string
 	// rejects says that it starts as an error log of TorQ does, with an update that the tickerplant refused.
 	rejects bool
+	// dropsRejected says that such updates add no rows.
+	dropsRejected bool
 	// stated is the header's count of messages.
 	stated int64
 	*index
@@ -63,7 +65,7 @@ type Log struct {
 }
 
 func (l *Log) updates(m *message) bool {
-	return m.isTriple && (namesUpdate(m.function) || string(m.function) == l.ownFunction)
+	return m.isTriple && (namesUpdate(m.function) || string(m.function) == l.ownFunction) && (!l.dropsRejected || !m.isRejected())
 }
 
 // read passes over one item of the log.
@@ -135,8 +137,15 @@ func (l *Log) Open(ctx context.Context, files *source.Files, domainsOf func(*sou
 }
 
 // OpenTable passes over the log for one table, whose schema may be nil. If the log never updates it, it has no columns.
+// Updates that the tickerplant rejected are left out.
 func (l *Log) OpenTable(ctx context.Context, found *enum.Domains, name string, declared *logschema.Table) (*decode.Table, error) {
-	if err := l.scan(ctx, found.Files); err != nil {
+	err := l.scan(ctx, found.Files)
+	// Nearly every log has none, and then shares its index with [Log.Open].
+	if err == nil && l.HasRejected {
+		l.dropsRejected = true
+		err = l.scan(ctx, found.Files)
+	}
+	if err != nil {
 		return nil, err
 	}
 	table := &decode.Table{Name: name, Warnings: l.warnings(found.Files)}

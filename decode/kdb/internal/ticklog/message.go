@@ -91,6 +91,9 @@ func namesUpdate(function []byte) bool {
 	return bytes.Contains(name, []byte("upd")) || bytes.HasSuffix(name, []byte("insert")) || bytes.HasSuffix(name, []byte("upsert"))
 }
 
+// isRejected reports whether TorQ's tickerplant refused the update.
+func (m *message) isRejected() bool { return string(m.function) == "upderr" }
+
 // skipData passes over the data of a triple.
 func skipData(p *serial.Parser) { p.SkipValue(p.Header(1), 1) }
 

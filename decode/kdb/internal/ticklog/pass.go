@@ -54,7 +54,7 @@ type pass struct {
 func (l *Log) scan(ctx context.Context, files *source.Files) error {
 	ctx, end := files.Cache.BeginScan(ctx, l.scanRoom())
 	defer end()
-	purpose, header := fmt.Sprintf("kdb log %d %t %q %q", indexVersion, files.Options.Salvage, l.ownFunction, l.heads), int64(qfile.ListHeaderBytes)
+	purpose, header := fmt.Sprintf("kdb log %d %t %t %q %q", indexVersion, files.Options.Salvage, l.dropsRejected, l.ownFunction, l.heads), int64(qfile.ListHeaderBytes)
 	if l.IsCompressed() {
 		header = 0
 	}

@@ -72,7 +72,7 @@ func (l *Log) firstUpdate(p *serial.Parser) (offset int64, isLog bool) {
 	for i := 0; i < probedMessages && p.Remaining() > 0 && p.Err() == nil; i++ {
 		start := p.Offset()
 		if m.open(p); namesUpdate(m.function) {
-			l.ownFunction, l.rejects = "", string(m.function) == "upderr"
+			l.ownFunction, l.rejects = "", m.isRejected()
 			return start, true
 		}
 		if m.isTriple {
