@@ -4,6 +4,8 @@ import (
 	"context"
 	"io/fs"
 	"strings"
+
+	"github.com/fmtfs/fmtfs/internal/source"
 )
 
 // The tables of a packed file that passes through have its name without packedSuffix or, failing that, with tablesSuffix.
@@ -12,12 +14,21 @@ const (
 	tablesSuffix = ".tables"
 )
 
-func (m *mirrorDir) nameBeside(file string) string {
+func (m *mirrorDir) nameBeside(ctx context.Context, file string) (string, error) {
 	stem, isPacked := strings.CutSuffix(file, packedSuffix)
-	if isPacked && strings.Trim(stem, ".") != "" && !m.found.Lists(stem) {
-		return stem
+	if !isPacked || strings.Trim(stem, ".") == "" || m.found.Lists(stem) {
+		return file + tablesSuffix, nil
 	}
-	return file + tablesSuffix
+	if m.found.Claim == source.Extend {
+		added, err := extended{m}.additions(ctx)
+		if err != nil {
+			return "", err
+		}
+		if _, err := added.Child(ctx, stem); err == nil {
+			return file + tablesSuffix, nil
+		}
+	}
+	return stem, ctx.Err()
 }
 
 // beside returns the directory of a name that stands beside a file.

@@ -106,7 +106,9 @@ func (m Mirror) entry(ctx context.Context, above *mirrorDir, path string, info d
 		}
 		entry.Live, entry.Version, entry.content = true, info.Inode(), passThrough{m.Catalog.Host.Disk, info}
 		if found.Claim == source.Beside {
-			tables.Name, entry.beside = above.nameBeside(entry.Name), &tables
+			entry.beside = &tables
+			tables.Name, err = above.nameBeside(ctx, entry.Name)
+			return entry, err
 		}
 	}
 	return entry, nil
@@ -238,20 +240,14 @@ func (e extended) additions(ctx context.Context) (Directory, error) {
 
 func (e extended) Child(ctx context.Context, name string) (*Entry, error) {
 	entry, err := e.mirrorDir.Child(ctx, name)
-	// What stands beside a file has another name than that, and gives way to a table.
-	isBeside := err == nil && filepath.Base(entry.inputs.path) != name
-	if !isBeside && !errors.Is(err, fs.ErrNotExist) {
+	if !errors.Is(err, fs.ErrNotExist) {
 		return entry, err
 	}
 	added, err := e.additions(ctx)
 	if err != nil {
 		return nil, err
 	}
-	table, err := added.Child(ctx, name)
-	if isBeside && errors.Is(err, fs.ErrNotExist) {
-		return entry, nil
-	}
-	return table, err
+	return added.Child(ctx, name)
 }
 
 func (e extended) List(ctx context.Context) ([]Listed, error) {
@@ -265,7 +261,6 @@ func (e extended) List(ctx context.Context) ([]Listed, error) {
 	}
 	more, err := added.List(ctx)
 	more = slices.DeleteFunc(more, func(l Listed) bool { return e.found.Lists(l.Name) })
-	listed = slices.DeleteFunc(listed, func(l Listed) bool { return !e.found.Lists(l.Name) && slices.Contains(more, l) })
 	return append(listed, more...), err
 }
 
