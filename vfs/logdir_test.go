@@ -45,7 +45,8 @@ func filesOf(fsys fs.FS, suffix string) (files []string) {
 func TestADayOfLogsIsSlicedAndShownInEveryLayout(t *testing.T) {
 	d := &logDay{t: t, dir: t.TempDir()}
 	first := d.roll(numbered("ab", 1), tick("quote", "a", 9))
-	succeed(t, os.WriteFile(first+".gz", q.Gzipped(must(os.ReadFile(first))), 0o600), os.Remove(first), os.Remove(d.roll()))
+	pack(t, first)
+	succeed(t, os.Remove(d.roll()))
 	last := d.roll(numbered("ba", 3))
 	rejected := q.List(q.Atom(q.Symbols("upderr")), q.Atom(q.Symbols("trade")), q.List(q.Symbols("bad")))
 	succeed(t, os.WriteFile(d.dir+"/errors", q.Log(rejected), 0o600), os.WriteFile(d.dir+"/stray", append(q.Log(), numbered("z", 0)...), 0o600))
@@ -155,5 +156,35 @@ func TestNoOverviewReadsThroughALargeDayOfLogs(t *testing.T) {
 		if got := fmt.Sprint(sheetRows(t, fsys, name, 1), sheetRows(t, fsys, name, 2)); got != want || fsys.Stats().BytesRead > 1<<20 {
 			t.Errorf("%s: got %s from %d bytes, want %s from stpmeta alone", name, got, fsys.Stats().BytesRead, want)
 		}
+	}
+}
+
+func pack(t *testing.T, path string) {
+	t.Helper()
+	succeed(t, os.WriteFile(path+".gz", q.Gzipped(must(os.ReadFile(path))), 0o600), os.Remove(path))
+}
+
+func TestFollowingADayGoesOnWhenAnEarlierLogIsGzipped(t *testing.T) {
+	t.Parallel()
+	d := &logDay{t: t, dir: t.TempDir()}
+	first := d.roll(numbered("a", 1))
+	f := follow(t, d.dir, "trade/_table.csv", vfs.Options{})
+	f.want("seq,sym,n 0,a,1")
+	succeed(t, q.AppendBytes(first, numbered("b", 2)))
+	second := d.roll()
+	pack(t, first)
+	succeed(t, q.AppendBytes(second, numbered("a", 3)))
+	f.want("0,b,2 1,a,3")
+}
+
+func TestAGzippedLogWithTheNameOfATableHasAnotherBesideIt(t *testing.T) {
+	d := &logDay{t: t, dir: t.TempDir()}
+	d.roll(numbered("a", 1))
+	succeed(t, os.WriteFile(d.dir+"/trade.gz", q.Gzipped(q.Log(), numbered("z", 9)), 0o600))
+	fsys := open(t, d.dir, vfs.Options{})
+	wantFile(t, fsys, "trade/n.csv", "n\n1\n")
+	wantFile(t, fsys, "trade.gz.tables/trade/c2.csv", "c2\n9\n")
+	if got := filesOf(open(t, d.dir, vfs.Options{Layout: "parquet"}), ".parquet"); !slices.Contains(got, "trade.gz.tables/trade/part-0.parquet") {
+		t.Errorf("got the files %q, want those of trade.gz too", got)
 	}
 }

@@ -33,13 +33,16 @@ func (f *Files) InOrderOfWriting() bool {
 }
 
 // OnlyGrown returns an error for a file that the table's rows came from and that has since been removed,
-// replaced, shortened, or changed where it was sampled or read. It trusts the partitions that a later version has too.
+// replaced, shortened, or changed where it was sampled or read. It trusts the partitions that a later version has too,
+// and those that have been packed.
 func (f *Files) OnlyGrown(later []Run) error {
 	unchanged, suspect, older := map[Digest]bool{}, map[*Partition]bool{}, map[*Partition]bool{}
 	for _, run := range later {
 		unchanged[run.Identity] = true
 	}
+	packed := map[string]string{}
 	for _, run := range f.Runs() {
+		packed[run.File] = run.Packed
 		if !unchanged[run.Identity] {
 			suspect[run.Partition], older[run.Partition] = true, run.Value < f.Runs()[len(f.Runs())-1].Value
 			f.Use(run.Partition)
@@ -64,6 +67,11 @@ func (f *Files) OnlyGrown(later []Run) error {
 		if err == nil && now.Size == s.info.Size && !now.ModTime().Equal(s.info.ModTime()) {
 			time.Sleep(min(growthLag-time.Since(now.ChangeTime()), growthLag))
 			now, err = f.Disk.Resolver().Resolve(s.path)
+		}
+		if err != nil && packed[s.path] != "" {
+			if _, err := f.Disk.Resolver().Resolve(packed[s.path]); err == nil {
+				continue
+			}
 		}
 		var how string
 		switch {

@@ -318,8 +318,8 @@ type Run struct {
 	// Name is a path, and Value is that of the partition column.
 	Name  string
 	Value int64
-	// File is set if the rows lie in a file that other tables may share. Name is then a path below it.
-	File string
+	// File is set if the rows lie in a file that other tables may share. Packed is where that may move, with the same Name.
+	File, Packed string
 	// End is the table's row after the last of these.
 	End int64
 	// Identity covers the partition's, and whatever else decides which of its files a column reads.

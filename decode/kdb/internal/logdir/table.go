@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"path/filepath"
 	"runtime"
 	"slices"
 	"strings"
@@ -13,6 +14,7 @@ import (
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/column"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qschema"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qtype"
+	"github.com/fmtfs/fmtfs/decode/kdb/internal/stpmeta"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/ticklog"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/warn"
 	"github.com/fmtfs/fmtfs/internal/fault"
@@ -186,7 +188,8 @@ func heading(table *decode.Table) string {
 	return heading.String()
 }
 
-func (p *partition) runName() string { return p.path() + "/" + p.table }
+// runName stays the same when the log is gzipped.
+func (p *partition) runName() string { return filepath.Join(p.directory.path, p.Name) + "/" + p.table }
 
 func runsOf(table *decode.Table, partitions []*partition) (runs []source.Run) {
 	var end int64
@@ -197,7 +200,7 @@ func runsOf(table *decode.Table, partitions []*partition) (runs []source.Run) {
 			end += p.Rows
 		}
 		runs = append(runs, source.Run{
-			Name: p.runName(), File: p.path(), Value: p.Seq, End: end, Partition: p.state, Columns: p.columns, Growing: p.isGrowing(), Flaw: p.flaw(),
+			Name: p.runName(), File: p.path(), Packed: p.path() + stpmeta.GzipSuffix, Value: p.Seq, End: end, Partition: p.state, Columns: p.columns, Growing: p.isGrowing(), Flaw: p.flaw(),
 			Identity: source.DigestOf(fmt.Append(nil, p.state.Identity, p.key, p.Seq, p.err != nil)),
 			Alone: func() *decode.Table {
 				alone := over(table, []*partition{p})
