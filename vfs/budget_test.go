@@ -193,6 +193,30 @@ func TestListingTheFilesOfADatasetKeepsToTheBudgetOfAWholeTable(t *testing.T) {
 	}
 }
 
+func TestOneFileOfADatasetChecksItsOwnPartitionAndAListingAll(t *testing.T) {
+	h := newHistory(t, 400, 1, 3, kdbtest.Options{})
+	withClockStopped(t, func(t *testing.T) {
+		fsys := open(t, h.src, vfs.Options{Layout: "parquet"})
+		read := func(day int) string { return string(must(fs.ReadFile(fsys, "t0/date="+h.date(day)+"/part-0.parquet"))) }
+		was := read(7)
+		<-time.After(2 * time.Second)
+		before := fsys.Stats().Calls.Total()
+		read(7)
+		if got := fsys.Stats().Calls.Total() - before; got > 100 {
+			t.Errorf("got %d calls for a file of %d days, want at most 100", got, h.days)
+		}
+		check(kdbtest.WriteColumn(h.dir(7)+"/t0/size", h.options, kdbtest.Ints(kdbtest.Long, 1, 2, 3)))
+		<-time.After(time.Second)
+		mended := read(7)
+		check(kdbtest.WriteColumn(h.dir(9)+"/t0/size", h.options, kdbtest.Floats(kdbtest.Float, 1, 2, 3)))
+		<-time.After(time.Second)
+		must(fsys.ReadDir("t0"))
+		if mended == was || read(7) == mended {
+			t.Errorf("the file missed a change to its own day: %t, or else to the schema", mended == was)
+		}
+	})
+}
+
 func TestASecondMountIsCheapWithoutIndexing(t *testing.T) {
 	h := newHistory(t, 200, 1, 3, kdbtest.Options{})
 	longListing(t.Context(), open(t, h.src, vfs.Options{IndexDir: h.index}))

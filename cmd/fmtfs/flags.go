@@ -8,7 +8,6 @@ import (
 	"os"
 	"os/user"
 	"path/filepath"
-	"runtime/debug"
 	"strings"
 	"unicode/utf8"
 
@@ -20,10 +19,6 @@ import (
 	"github.com/fmtfs/fmtfs/internal/disk"
 	"github.com/fmtfs/fmtfs/vfs"
 )
-
-// heapAllowance is what the heap may take beyond the cache before the collector
-// works harder. With stacks and the program itself it comes to 128 MiB.
-const heapAllowance = 100 << 20
 
 // treeFlags are the flags of every command that decodes.
 type treeFlags struct {
@@ -177,11 +172,4 @@ func defaultIndexDir() string {
 		return filepath.Join(account.HomeDir, ".cache", "fmtfs")
 	}
 	return ""
-}
-
-// tuneRuntime leaves alone whatever the environment has set.
-func tuneRuntime(cacheBytes int64) {
-	if os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(cacheBytes + heapAllowance)
-	}
 }

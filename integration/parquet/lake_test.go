@@ -132,6 +132,12 @@ func TestTheRecipeForLeavingWritesEachDayOnceAndStopsAtDamage(t *testing.T) {
 	wantWritten(0)
 	passNight(t, hdb)
 	wantWritten(2)
+	symbols, err := os.ReadFile(hdb + "/sym")
+	harness.NoErrors(t, err, (&kdbtest.Domain{Name: "sym", Symbols: []string{"AAPL"}}).Write(hdb))
+	if output, err := leave(); err == nil || output != "" {
+		t.Errorf("got %q copied with a stale sym file", output)
+	}
+	harness.NoErrors(t, os.WriteFile(hdb+"/sym", symbols, 0o644))
 	damage(t, filepath.Join(hdb, partition(1), "trade/price"), 0.5)
 	if _, err := leave(); err == nil {
 		t.Error("a damaged day was copied")

@@ -64,13 +64,28 @@ func (f *Files) Current(ctx context.Context) bool {
 	for _, each := range append([]*Files{f}, f.included()...) {
 		each.version.looked.beginCheck(len(each.version.watched))
 	}
+	return f.holdsWith(ctx, f.version.watched) && !slices.ContainsFunc(f.included(), func(other *Files) bool { return !other.Current(ctx) })
+}
+
+// Glance is Current without the older partitions, for a caller who uses one run and checks that as it opens it.
+func (f *Files) Glance(ctx context.Context) bool {
+	return f.holdsWith(ctx, slices.DeleteFunc(slices.Clone(f.version.watched), func(w watched) bool { return !w.newest }))
+}
+
+// GlancesFor returns how long glances will do. For a short table, where they would save little, that is no time.
+func (f *Files) GlancesFor() time.Duration {
+	const few, timesAsLong = 200, 10
+	return time.Duration(max(len(f.version.watched)-few, 0)) * trustPerPartition * timesAsLong
+}
+
+func (f *Files) holdsWith(ctx context.Context, partitions []watched) bool {
 	fresh := f.Disk.Resolver()
 	for v := f.version; v != nil; v = v.parent {
 		if !f.pathsHold(ctx, v, fresh) {
 			return false
 		}
 	}
-	return !f.Expired() && f.partitionsHold(ctx) && !slices.ContainsFunc(f.included(), func(other *Files) bool { return !other.Current(ctx) })
+	return !f.Expired() && f.partitionsHold(ctx, partitions)
 }
 
 func (h *Host) pathsHold(ctx context.Context, v *version, fresh *disk.Resolver) bool {

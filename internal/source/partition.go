@@ -359,11 +359,6 @@ func (f *Files) Of(run Run) *Files {
 	return &Files{Host: f.Host, version: f.version, column: everyColumn, run: &run}
 }
 
-// covers reports whether a partition is among those that f stands for.
-func (f *Files) covers(p *Partition) bool {
-	return f.run == nil || p == nil || p == f.run.Partition || p == f.run.Partition.base
-}
-
 // Watch makes the version depend on a partition. Its base must be watched too. among and newest are as in the [PartitionSpec].
 func (f *Files) Watch(p *Partition, among int, newest bool) {
 	f.version.mu.Lock()
@@ -397,8 +392,8 @@ func (f *Files) Use(p *Partition) {
 
 var errStale = errors.New("stale")
 
-func (f *Files) partitionsHold(ctx context.Context) bool {
-	all, fresh := f.version.watched, f.version.resolver.Fork()
+func (f *Files) partitionsHold(ctx context.Context, all []watched) bool {
+	fresh := f.version.resolver.Fork()
 	return f.Disk.Each(ctx, len(all), func(i int) error {
 		defer f.version.looked.checked.Add(1)
 		if !all[len(all)-1-i].holds(f.Disk, fresh) { // the newest is the likeliest to have changed

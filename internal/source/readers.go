@@ -30,7 +30,11 @@ func (f *Files) Readable() bool {
 	if len(files) > 0 && cmp.Or(check(0), f.Disk.Each(context.Background(), len(files)-1, func(i int) error { return check(i + 1) })) != nil {
 		return false
 	}
-	return !f.Expired()
+	// A glance has passed over this one.
+	own := func(w watched) bool {
+		return !w.newest && (w.Partition == f.run.Partition || w.Partition == f.run.Partition.base) && !w.holds(f.Disk, f.version.resolver.Fork())
+	}
+	return !f.Expired() && (f.run == nil || !slices.ContainsFunc(f.version.watched, own))
 }
 
 // Confirm is for a reader that has reached its end. Each file vouches for its own
@@ -90,12 +94,23 @@ func isRegular(s *sighting) bool { return s.err == nil && s.info.Mode.IsRegular(
 func (f *Files) sightings(keep func(*sighting) bool) (kept []sighting) {
 	seen := map[*sighting]bool{}
 	visit := func(s *sighting, _ bool) {
-		if f.covers(s.partition) && keep(s) && !seen[s] {
+		if keep(s) && !seen[s] {
 			kept, seen[s] = append(kept, *s), true
 		}
 	}
 	f.each(visit)
-	f.version.each([]int{inPartition}, visit)
+	v := f.version
+	if f.run == nil {
+		v.each([]int{inPartition}, visit)
+		return kept
+	}
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	for stamp := range f.run.Partition.eachStamp {
+		if _, used := v.used[inPartition][v.paths[stamp.path]]; used {
+			visit(v.paths[stamp.path], false)
+		}
+	}
 	return kept
 }
 

@@ -62,9 +62,9 @@ func (d *Database) Member(i int, name string) *Query {
 
 func (d *Database) query(member source.Member, name string) *Query {
 	life, ref := d.Catalog.Env.Life, new(TableRef)
-	open := func(ctx context.Context, key string, open func(*source.Files) (*decode.Table, error)) (Opened, error) {
+	open := func(ctx context.Context, key string, glance bool, open func(*source.Files) (*decode.Table, error)) (Opened, error) {
 		// One record for all versions of the database, or those of a live log would pile up.
-		how := loader[Opened]{newFiles: d.Files.Fork, parent: d.Version}
+		how := loader[Opened]{newFiles: d.Files.Fork, parent: d.Version, glance: glance}
 		return d.Catalog.open(ctx, fmt.Sprintf("%q %q %q%s", d.Path, member.Name, name, key), d.Path, how, func(s *Snapshot) (Opened, int64, error) {
 			table, err := open(s.Files)
 			if err != nil {
@@ -80,10 +80,10 @@ func (d *Database) query(member source.Member, name string) *Query {
 	*ref = TableRef{
 		Snapshot: d.Snapshot, ModTime: d.ModTime, Member: member.Name, Partitions: member.Partitions,
 		openAll: func(ctx context.Context) (Opened, error) {
-			return open(ctx, "", func(files *source.Files) (*decode.Table, error) { return member.Open(life, files) })
+			return open(ctx, "", false, func(files *source.Files) (*decode.Table, error) { return member.Open(life, files) })
 		},
-		openSome: func(ctx context.Context, key string, choose func() (source.Choice, error)) (Opened, error) {
-			return open(ctx, " some "+key, func(files *source.Files) (*decode.Table, error) {
+		openSome: func(ctx context.Context, key string, glance bool, choose func() (source.Choice, error)) (Opened, error) {
+			return open(ctx, " some "+key, glance, func(files *source.Files) (*decode.Table, error) {
 				choice, err := choose()
 				if err != nil {
 					return nil, err

@@ -25,7 +25,7 @@ type TableRef struct {
 	// Partitions is nil unless the table can be opened in part. openSome then does that, for the
 	// partitions that choose returns. key is the same only where they are.
 	Partitions func() source.Partitions
-	openSome   func(ctx context.Context, key string, choose func() (source.Choice, error)) (Opened, error)
+	openSome   func(ctx context.Context, key string, glance bool, choose func() (source.Choice, error)) (Opened, error)
 	openAll    func(context.Context) (Opened, error)
 }
 
@@ -41,6 +41,8 @@ type Query struct {
 	AllPartitions bool
 	// Tolerant is as in a [source.Choice]. It is for a caller who asks each run for its damage.
 	Tolerant bool
+	// Glance is for a caller who wants one run of the result. See [source.Files.Glance].
+	Glance bool
 	// warnings are about the matches, once those are fitted to a table.
 	warnings []string
 }
@@ -78,7 +80,7 @@ func (q *Query) OpenSchema(ctx context.Context) (Opened, error) {
 	if q.Partitions == nil {
 		return q.openAll(ctx)
 	}
-	return q.openSome(ctx, "", func() (source.Choice, error) { return source.Choice{}, nil })
+	return q.openSome(ctx, "", false, func() (source.Choice, error) { return source.Choice{}, nil })
 }
 
 // choosesPartitions reports whether a step matches the partition column.
@@ -115,7 +117,7 @@ func (q *Query) Base(ctx context.Context) (Opened, error) {
 	if matches == nil && q.lastRows() == 0 && (!q.Tolerant || q.Partitions == nil) {
 		return q.openAll(ctx)
 	}
-	return q.openSome(ctx, fmt.Sprintf("%q %d %d %t", matches, choosing, q.lastRows(), q.Tolerant), func() (source.Choice, error) { return q.choose(matches, choosing) })
+	return q.openSome(ctx, fmt.Sprintf("%q %d %d %t", matches, choosing, q.lastRows(), q.Tolerant), q.Glance, func() (source.Choice, error) { return q.choose(matches, choosing) })
 }
 
 // choose goes by the first so many matches. The others can still name a partition.

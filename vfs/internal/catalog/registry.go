@@ -40,6 +40,8 @@ type record[T any] struct {
 
 	mu      sync.Mutex
 	trusted time.Time
+	// glanced is trusted for those who only glance.
+	glanced time.Time
 	// check is the latest look at the files, which began at checkBegan.
 	check      *task.Future[bool]
 	checkBegan time.Time
@@ -52,6 +54,8 @@ type loader[T any] struct {
 	load func(*source.Files) (T, int64)
 	// recheck asks for the files to be looked at again, however recently they were.
 	recheck bool
+	// glance asks for no look at the older partitions, unless one is long overdue.
+	glance bool
 	// replaced, if set, says when the caller knows better than to trust the files.
 	replaced func(*source.Files) bool
 	// parent is the version of what the value is made from. A value made from another is of no use.
@@ -63,6 +67,9 @@ func (r *registry[T]) get(ctx context.Context, key string, how loader[T]) (T, er
 		rec, made := r.findOrStart(key, how, earlier)
 		current := made || !rec.future.Finished()
 		value, err := await(ctx, rec.future, rec.files)
+		if err == nil && rec.parent == how.parent && !current && how.glance {
+			current = rec.passesGlance(r.life)
+		}
 		if err == nil && rec.parent == how.parent && !current {
 			current, err = rec.current(ctx, r.life, how.recheck || how.replaced != nil && how.replaced(rec.files))
 		}
@@ -133,6 +140,26 @@ func (rec *record[T]) current(ctx, life context.Context, recheck bool) (bool, er
 			return holds, cmp.Or(err, life.Err())
 		}
 	}
+}
+
+// passesGlance leaves any doubt to a full check.
+func (rec *record[T]) passesGlance(life context.Context) bool {
+	rec.mu.Lock()
+	now, trusted, glanced := time.Now(), rec.trusted, rec.glanced
+	rec.mu.Unlock()
+	switch {
+	case now.Before(trusted) || now.After(trusted.Add(rec.files.GlancesFor())) || rec.files.Expired():
+		return false
+	case now.Before(glanced):
+		return true
+	}
+	holds := rec.files.Glance(life)
+	rec.mu.Lock()
+	defer rec.mu.Unlock()
+	if holds {
+		rec.glanced = trustAfter(now)
+	}
+	return holds
 }
 
 func (rec *record[T]) startCheck(life context.Context) {

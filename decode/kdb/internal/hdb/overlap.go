@@ -32,14 +32,11 @@ func (db *database) covers(files *source.Files) func(name string) bool {
 	}
 }
 
-// segmentLevels is how far up from a segment its root is looked for, as in data/hdb and data/disk1/hdb.
-const segmentLevels = 2
+// maxSiblings keeps a directory of very many databases from having each look at all the others.
+const maxSiblings = 256
 
-// isSegmentWithin reports whether a par.txt nearby names a directory that holds nothing but partitions.
+// isSegmentWithin reports whether the root is named by a par.txt in a directory above it, or in one just below such a one.
 func (db *database) isSegmentWithin(files *source.Files, top string) bool {
-	if others, err := files.List(db.root, func(name string) bool { return !isPartitionName(name) && name != "lost+found" }); err != nil || len(others) > 0 {
-		return false
-	}
 	own, _ := files.Stat(db.root) // which has been listed
 	names := func(root string) bool {
 		if !hasParTxt(files, root) {
@@ -51,10 +48,10 @@ func (db *database) isSegmentWithin(files *source.Files, top string) bool {
 			return err == nil && info.Real == own.Real
 		})
 	}
-	for level, dir := 0, db.root; level < segmentLevels && dir != top && disk.Within(dir, top); level++ {
+	for dir := db.root; len(db.segments) == 0 && dir != top && disk.Within(dir, top); {
 		dir = filepath.Dir(dir)
 		siblings, _ := files.ListDirs(dir, func(name string) bool { return !isPartitionName(name) }) // what cannot be listed is not shown either
-		if names(dir) || slices.ContainsFunc(siblings, func(name string) bool { return names(filepath.Join(dir, name)) }) {
+		if names(dir) || slices.ContainsFunc(siblings[:min(len(siblings), maxSiblings)], func(name string) bool { return names(filepath.Join(dir, name)) }) {
 			return true
 		}
 	}

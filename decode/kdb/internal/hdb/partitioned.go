@@ -156,7 +156,9 @@ func (t *partitionedTable) alone(p *partition) *decode.Table {
 		one.ends = []int64{p.rows}
 	}
 	for i := range table.Columns {
-		table.Columns[i].Err, table.Columns[i].Data = nil, &partitionedColumn{table: one, index: i}
+		data := &partitionedColumn{table: one, index: i}
+		data.warned.Store(true) // or a type that has changed would be warned of for each day
+		table.Columns[i].Err, table.Columns[i].Data = nil, data
 		if table.Err == nil && p.rows > 0 && p.position(i) != absent {
 			table.Err = p.failure(p.position(i))
 		}

@@ -37,8 +37,11 @@ func domainOf(ctx context.Context, env *encode.Env, load func(context.Context) (
 // longestChar is the most that one stored byte can become in UTF-8.
 const longestChar = 4
 
-// allChars stands for the domain of a column of single bytes.
-var allChars = &domain{source.Room{Count: 256, Bytes: 128 + 128*longestChar, Longest: longestChar}}
+// charsIn stands for the domain of so many single bytes.
+func charsIn(rows int64) *domain {
+	count := min(max(rows, 1), 256)
+	return &domain{source.Room{Count: count, Bytes: count * longestChar, Longest: longestChar}}
+}
 
 // pageBytes is the room for a dictionary page.
 func (d *domain) pageBytes() int64 { return headerRoom + 4*d.Count + d.Bytes }

@@ -122,7 +122,7 @@ func (o *outline) zoneAt(ctx context.Context, row int64) (zone, error) {
 	for i := range o.columns {
 		c := &o.columns[i]
 		if c.byDictionary {
-			z.columns[i].domain = allChars
+			z.columns[i].domain = charsIn(o.rows)
 		}
 		indexed, ok := c.alone.Columns[0].Data.(format.Indexed)
 		if !ok {

@@ -93,7 +93,7 @@ func (p *planner) bound(extents encode.Extents, zones int64) int64 {
 		name := 2 * float64(len(c.Label))
 		pages := float64(json.Bound([]decode.Kind{c.Kind}, extents.Columns[i:i+1])) + rows*rowBytes
 		if isChar(c.Kind, c.SourceType) {
-			pages += groups * float64(allChars.pageBytes())
+			pages += groups * float64(charsIn(extents.Rows).pageBytes())
 		} else if c.Kind == decode.Symbol {
 			pages += rows * (symbolRoom + maxDictionaryBytes/pageRows)
 		}

@@ -87,7 +87,7 @@ func (p *part) newOutline(ctx context.Context, rows int64) (*partOutline, error)
 		case stored.Domain != nil && holdsText:
 			c.measured, c.byDictionary = true, true
 		case isChar(stored.Kind, stored.SourceType) && c.class == text && p.rows.Counting != encode.ByScan:
-			c.measured, c.byDictionary, z.columns[i].domain = false, true, allChars
+			c.measured, c.byDictionary, z.columns[i].domain = false, true, charsIn(rows)
 		case c.width() == 0:
 			c.measured = true
 		}

@@ -63,7 +63,7 @@ func (p *part) reserve(o *partOutline) reserve {
 		case o.zones[0].columns[i].constant:
 			continue
 		case c.byDictionary && !c.measured:
-			others, values, plain = others+groups*float64(allChars.pageBytes()), rows, plain+4*rows
+			others, values, plain = others+groups*float64(charsIn(o.rows).pageBytes()), rows, plain+4*rows
 		case c.byDictionary && stored.parted():
 			symbols, values, plain = symbols+leastSymbolBytes+symbolBytes*min(rows, firstPartedRows)+partedBytes*rows, 0, plain+5*rows
 		case c.byDictionary:

@@ -5,11 +5,13 @@ import (
 	"fmt"
 	"io/fs"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
 	"github.com/fmtfs/fmtfs/cache"
 	"github.com/fmtfs/fmtfs/decode"
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/internal/source"
 	"github.com/fmtfs/fmtfs/internal/task"
 	"github.com/fmtfs/fmtfs/vfs/internal/catalog"
@@ -114,7 +116,7 @@ func (d *dataset) Child(ctx context.Context, name string) (*layout.Entry, error)
 func (d *dataset) settle(ctx context.Context, thorough bool) (*settled, error) {
 	return d.schema.Get(ctx, d.table.Catalog.Env.Life, func(ctx context.Context) (*settled, error) {
 		stored := *d.table.Whole.Rows
-		stored.Columns = stored.Columns[1:]
+		stored.Columns = d.storedColumns(d.table.Table)
 		schema, err := parquet.Dataset{Rows: &stored, Files: d.table.Files, Alone: d.rowsOf}.Settle(ctx, thorough)
 		if err != nil {
 			return nil, err
@@ -125,17 +127,37 @@ func (d *dataset) settle(ctx context.Context, thorough bool) (*settled, error) {
 
 // rowsOf leaves out the partition column.
 func (d *dataset) rowsOf(run source.Run) *encode.Rows {
-	alone := run.Alone()
+	alone := d.alone(run)
 	rows := &encode.Rows{Env: d.table.Catalog.Env, Title: run.Name, End: alone.Rows, Err: alone.Err, Count: alone.Count, Counting: encode.ByScan}
 	if alone.Rows == decode.UnknownRows {
 		rows.End = encode.ToTheEnd
 	} else {
 		rows.Count, rows.Counting = func(context.Context) (int64, error) { return alone.Rows, nil }, encode.ByHeaders
 	}
-	for i, column := range alone.Columns[1:] {
-		rows.Columns = append(rows.Columns, &encode.Column{Column: column, Label: d.table.Named[1+i].Label})
-	}
+	rows.Columns = d.storedColumns(alone)
 	return rows
+}
+
+// storedColumns renames one that DuckDB would take for the partition column, and give that one's values.
+func (d *dataset) storedColumns(t *decode.Table) (columns []*encode.Column) {
+	named := d.table.Named
+	for i := 1; i < len(named); i++ {
+		label := named[i].Label
+		if strings.EqualFold(label, named[0].Label) {
+			label = named[i].Stem
+		}
+		columns = append(columns, &encode.Column{Column: t.Columns[i], Label: label})
+	}
+	return columns
+}
+
+// alone fails an old day whose columns differ in length for now. Only the newest have rows appended.
+func (d *dataset) alone(run source.Run) *decode.Table {
+	alone, runs := run.Alone(), d.table.Files.Runs()
+	if alone.Err == nil && run.Growing && run.File == "" && run.Value != runs[len(runs)-1].Value {
+		alone.Err = fault.WithCure(fault.New(fault.ErrUnfinished, run.Name, "", "its columns differ in length, and it seems to be being rewritten"), "read it again once it is complete")
+	}
+	return alone
 }
 
 // file is a part, with what it is made from.
@@ -217,7 +239,7 @@ func (p *partitionDir) Inputs() layout.Inputs { return layout.InputsOf(p.problem
 func (p *partitionDir) errors() layout.ErrorDir {
 	p.checked.Do(func() {
 		for i := 0; i < len(p.parts) && p.dataset.partitioned(); i++ {
-			_ = p.problems.Note(p.dataset.table.Files.Runs()[p.parts[i]].Alone().Err)
+			_ = p.problems.Note(p.dataset.alone(p.dataset.table.Files.Runs()[p.parts[i]]).Err)
 		}
 	})
 	return layout.ErrorDir{Problems: p.problems}

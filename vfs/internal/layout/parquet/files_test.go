@@ -39,11 +39,11 @@ func TestEachRowIsInOneFileAndNothingElseIsShown(t *testing.T) {
 
 func TestASegmentBesideItsRootIsShownOnlyThere(t *testing.T) {
 	db := newDatabase(t)
-	for _, dir := range []string{"near/1/t", "disk/far/2/t", "unrelated/3/t"} {
+	for _, dir := range []string{"near/1/t", "disk/far/2/t", "near/ref", "unrelated/3/t"} {
 		check(q.WriteTable(filepath.Join(db.src, dir), q.Options{}, longs("n", 1)))
 	}
 	check(errors.Join(os.Mkdir(db.src+"/hdb", 0o755), os.WriteFile(db.src+"/hdb/par.txt", []byte("../near\n"+db.src+"/disk/far\n"), 0o644)))
-	if got, want := walk(db.open(t)), "hdb/t/int=1/part-0.parquet hdb/t/int=2/part-0.parquet unrelated/t/int=3/part-0.parquet"; got != want {
+	if got, want := walk(db.open(t)), "hdb/t/int=1/part-0.parquet hdb/t/int=2/part-0.parquet near/ref/part-0.parquet unrelated/t/int=3/part-0.parquet"; got != want {
 		t.Errorf("got  %s\nwant %s", got, want)
 	}
 	db.src += "/disk"
@@ -180,5 +180,24 @@ func TestAFileWithoutStringsIsLittleMoreThanItsValues(t *testing.T) {
 		if got, most := parse(t, db.open(t), part(2)).Size(), int64(plain)*13/10+64<<10; got > most {
 			t.Errorf("seed %d: got %d bytes for %d rows, want at most %d", seed, got, rows, most)
 		}
+	}
+}
+
+func TestAnOldDayThatIsBeingRewrittenFailsAndIsNotShort(t *testing.T) {
+	db := newDatabase(t)
+	for day := 2; day <= 4; day++ {
+		db.write(day, longs("a", 1, 2, 3), longs("b", 1, 2, 3))
+	}
+	check(os.Truncate(db.dir(3)+"/b", 24))
+	if _, err := fs.ReadFile(db.open(t), part(3)); err == nil || !strings.Contains(err.Error(), db.dir(3)+": its columns differ in length") {
+		t.Errorf("got %v, want the day named", err)
+	}
+}
+
+func TestNoColumnIsNamedAsThePartitionsAreInAnyCase(t *testing.T) {
+	db := newDatabase(t)
+	db.write(2, longs("Date", 1), longs("N", 2), longs("n", 3))
+	if got := fmt.Sprint(parse(t, db.open(t), part(2)).Schema().Columns()); got != "[[Date~2] [N] [n]]" {
+		t.Errorf("got the columns %s", got)
 	}
 }

@@ -55,8 +55,11 @@ func (d tableDir) Query() *catalog.Query { return d.query }
 // Inputs leaves out the partitions, whose names are those of directories.
 func (d tableDir) Inputs() layout.Inputs { return layout.SharedInputs(d.query.Snapshot) }
 
-func (d tableDir) open(ctx context.Context) (layout.Directory, error) {
-	opened, err := d.query.Result(ctx)
+// open checks every partition for a listing, with which a query starts, and otherwise seldom.
+func (d tableDir) open(ctx context.Context, listing bool) (layout.Directory, error) {
+	q := *d.query
+	q.Glance = !listing
+	opened, err := q.Result(ctx)
 	switch opened := opened.(type) {
 	case *catalog.Table:
 		return opened.Views.(*dataset).directory(), nil
@@ -67,7 +70,7 @@ func (d tableDir) open(ctx context.Context) (layout.Directory, error) {
 }
 
 func (d tableDir) List(ctx context.Context) ([]layout.Listed, error) {
-	dir, err := d.open(ctx)
+	dir, err := d.open(ctx, true)
 	if err != nil {
 		return nil, err
 	}
@@ -79,7 +82,7 @@ func (d tableDir) Child(ctx context.Context, name string) (*layout.Entry, error)
 	if name != layout.ErrorFile && (name[0] == '_' || name[0] == '.') {
 		return nil, fs.ErrNotExist
 	}
-	dir, err := d.open(ctx)
+	dir, err := d.open(ctx, false)
 	if err != nil {
 		return nil, err
 	}
