@@ -57,6 +57,9 @@ type Options struct {
 	PlaneDBTypes []string
 }
 
+// Layouts returns the names that [Options.Layout] takes.
+func Layouts() []string { return tree.LayoutNames() }
+
 // Validate reports what [New] would refuse in the options.
 func (o Options) Validate() error {
 	_, err := o.config()

@@ -58,8 +58,8 @@ func addTreeFlags(command *cobra.Command) *treeFlags {
 
 // withLayout adds the flag of the commands that show the tree.
 func (t *treeFlags) withLayout(command *cobra.Command) *treeFlags {
-	command.Flags().StringVar(&t.options.Layout, "layout", "columns", "show a tree for the shell, for query engines or for a file dialog: `columns|parquet|sheets`")
-	_ = command.RegisterFlagCompletionFunc("layout", cobra.FixedCompletions([]string{"columns", "parquet", "sheets"}, cobra.ShellCompDirectiveNoFileComp)) // the flag exists
+	command.Flags().StringVar(&t.options.Layout, "layout", "columns", "show a tree for the shell, for query engines or for a file dialog: `"+strings.Join(vfs.Layouts(), "|")+"`")
+	_ = command.RegisterFlagCompletionFunc("layout", cobra.FixedCompletions(vfs.Layouts(), cobra.ShellCompDirectiveNoFileComp)) // the flag exists
 	return t
 }
 

@@ -30,6 +30,9 @@ func (i Info) ModTime() time.Time { return time.Unix(0, i.mtime) }
 // ChangeTime returns when the file last changed in any way. It cannot be set back.
 func (i Info) ChangeTime() time.Time { return time.Unix(0, i.ctime) }
 
+// MayHaveMoved is false of a directory whose two times agree. It has only had entries added or removed, which may be anyone's.
+func (i Info) MayHaveMoved() bool { return i.ctime != i.mtime }
+
 // SameFile reports whether both describe one file, in whatever state.
 func (i Info) SameFile(other Info) bool { return i.fileID == other.fileID }
 

@@ -4,6 +4,7 @@ package format
 
 import (
 	"context"
+	"fmt"
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/internal/source"
@@ -41,6 +42,11 @@ type Index struct {
 	Scattered bool
 	// Verify reads the whole file, and fails if what that says of its values is not so.
 	Verify func(context.Context) error
+}
+
+// Distrusted is the warning for an index that is passed over.
+func (i *Index) Distrusted(cause error) string {
+	return fmt.Sprintf("%s: its index cannot be trusted, so it is scanned: %v", i.File, cause)
 }
 
 // Groups lists a file's rows by value. Those of value i are entries Starts[i] up to Starts[i+1] of that list.

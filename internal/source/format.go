@@ -2,6 +2,7 @@ package source
 
 import (
 	"context"
+	"sync"
 
 	"github.com/fmtfs/fmtfs/decode"
 )
@@ -87,6 +88,23 @@ type Partitions struct {
 	Open func(ctx context.Context, files *Files, choice Choice) (*decode.Table, error)
 	// Lacks, if set, reports whether a partition is sure to be without the table. It takes a call or two, and opens nothing.
 	Lacks func(files *Files, place int32) bool
+}
+
+// All chooses every partition.
+func (p Partitions) All() Choice {
+	places := make([]int32, p.Values.Len)
+	for i := range places {
+		places[i] = int32(i)
+	}
+	return Choice{Places: places}
+}
+
+// PartitionedMember lists its partitions once, when they are first needed.
+func PartitionedMember(name string, list func() Partitions) Member {
+	list = sync.OnceValue(list)
+	return Member{Name: name, Partitions: list, Open: func(ctx context.Context, files *Files) (*decode.Table, error) {
+		return list().Open(ctx, files, list().All())
+	}}
 }
 
 // Choice is some partitions, by their places in [Partitions.Values], in order.

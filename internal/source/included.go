@@ -56,7 +56,7 @@ func (r Run) Usage() (u Usage) {
 func (f *Files) MovedDirs() map[string]time.Time {
 	moved := map[string]time.Time{}
 	f.eachFile(func(path string, info disk.Info) {
-		if info.Mode.IsDir() && !info.ChangeTime().Equal(info.ModTime()) {
+		if info.Mode.IsDir() && info.MayHaveMoved() {
 			moved[path] = info.ChangeTime()
 		}
 	})

@@ -70,10 +70,8 @@ func (d *Database) Inventory(ctx context.Context, files *source.Files) (*Invento
 	}
 	for i, member := range members {
 		own, partitions := forks[i], member.Partitions()
-		choice := source.Choice{Places: make([]int32, partitions.Values.Len), Tolerant: true}
-		for i := range choice.Places {
-			choice.Places[i] = int32(i)
-		}
+		choice := partitions.All()
+		choice.Tolerant = true
 		table, err := partitions.Open(ctx, own, choice)
 		own.Seal()
 		if err != nil {

@@ -67,11 +67,8 @@ func (r *registry[T]) get(ctx context.Context, key string, how loader[T]) (T, er
 		rec, made := r.findOrStart(key, how, earlier)
 		current := made || !rec.future.Finished()
 		value, err := await(ctx, rec.future, rec.files)
-		if err == nil && rec.parent == how.parent && !current && how.glance {
-			current = rec.passesGlance(r.life)
-		}
 		if err == nil && rec.parent == how.parent && !current {
-			current, err = rec.current(ctx, r.life, how.recheck || how.replaced != nil && how.replaced(rec.files))
+			current, err = rec.serves(ctx, r.life, how)
 		}
 		if err == nil && rec.parent == how.parent && current || ctx.Err() != nil && err != nil {
 			return value, err
@@ -121,6 +118,14 @@ func (r *registry[T]) findOrStart(key string, how loader[T], earlier *source.Fil
 
 // trustAfter counts from the end of a look at the files. On slow storage, a source must be usable for longer than that takes.
 func trustAfter(began time.Time) time.Time { return time.Now().Add(max(trustFor, 2*time.Since(began))) }
+
+// serves checks the files as closely as a caller asks.
+func (rec *record[T]) serves(ctx, life context.Context, how loader[T]) (bool, error) {
+	if how.glance && rec.passesGlance(life) {
+		return true, nil
+	}
+	return rec.current(ctx, life, how.recheck || how.replaced != nil && how.replaced(rec.files))
+}
 
 // current looks at the files again if that is due, once for all who ask meanwhile.
 func (rec *record[T]) current(ctx, life context.Context, recheck bool) (bool, error) {

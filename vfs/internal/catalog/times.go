@@ -74,8 +74,7 @@ func (c *Catalog) lastMoved(path string, files *source.Files) (moved time.Time) 
 		if err != nil {
 			break
 		}
-		// A directory whose two times agree has only had entries added or removed, which may be anyone's.
-		if !info.ChangeTime().Equal(info.ModTime()) {
+		if info.MayHaveMoved() {
 			moved = later(moved, info.ChangeTime())
 		}
 		if dir, err := resolve(filepath.Dir(path)); err == nil && info.Real != filepath.Join(dir.Real, filepath.Base(path)) {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"sort"
 
@@ -68,7 +67,7 @@ func (e *Env) indexedRows(ctx context.Context, m *match.Match, index *format.Ind
 // distrust returns nil for any error that a scan could get round.
 func (e *Env) distrust(index *format.Index, err error) error {
 	if _, wrong := errors.AsType[wrongIndex](err); wrong || errors.Is(err, decode.ErrDamaged) {
-		e.Warn(fmt.Sprintf("%s: its index cannot be trusted, so it is scanned: %v", index.File, err))
+		e.Warn(index.Distrusted(err))
 	} else if !errors.Is(err, errUnhelpful) {
 		return err
 	}

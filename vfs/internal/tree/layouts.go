@@ -24,9 +24,12 @@ var layouts = map[string]func(*view.Engine) layout.Layout{
 	"sheets":      sheets.New,
 }
 
+// LayoutNames returns them in order.
+func LayoutNames() []string { return slices.Sorted(maps.Keys(layouts)) }
+
 func findLayout(name string) (func(*view.Engine) layout.Layout, error) {
 	if found := layouts[cmp.Or(name, DefaultLayout)]; found != nil {
 		return found, nil
 	}
-	return nil, fmt.Errorf("--layout is one of %s, not %q", strings.Join(slices.Sorted(maps.Keys(layouts)), ", "), name)
+	return nil, fmt.Errorf("--layout is one of %s, not %q", strings.Join(LayoutNames(), ", "), name)
 }

@@ -7,7 +7,6 @@ import (
 	"path/filepath"
 	"slices"
 	"sort"
-	"strings"
 	"sync"
 
 	"github.com/fmtfs/fmtfs/decode"
@@ -117,16 +116,6 @@ func (o *opening) completeColumn(ctx context.Context, t *partitionedTable, i int
 		col.Data = &partitionedColumn{table: t, index: i}
 	}
 	return nil
-}
-
-// heading stands for all that the views show apart from the rows.
-func (t *partitionedTable) heading() string {
-	var heading strings.Builder
-	for _, col := range t.Columns {
-		fmt.Fprintf(&heading, "%q %d %q ", col.Name, col.Kind, col.SourceType)
-	}
-	fmt.Fprint(&heading, t.Err)
-	return heading.String()
 }
 
 // runs have no end from the first partition that is damaged on.

@@ -24,29 +24,19 @@ func (db *database) member(name string) source.Member {
 		if err != nil {
 			return nil, err
 		}
-		files.SetRuns(t.heading(), t.runs())
+		files.SetRuns(source.Heading(t.Table), t.runs())
 		files.SetGaps(t.gaps)
 		return t.Table, nil
 	}
-	return source.Member{
-		Name: name,
-		Open: func(ctx context.Context, files *source.Files) (*decode.Table, error) {
-			all := make([]int32, len(db.partitions))
-			for i := range all {
-				all[i] = int32(i)
-			}
-			return open(ctx, files, source.Choice{Places: all})
-		},
-		Partitions: sync.OnceValue(func() source.Partitions {
-			values := &decode.Vector{Kind: db.by.column().Kind}
-			for _, p := range db.partitions {
-				values.AppendInt(values.Kind, p.value)
-			}
-			return source.Partitions{Values: values, Open: open, Lacks: func(files *source.Files, place int32) bool {
-				return lacksTable(files, db.partitions[place].dir, name)
-			}}
-		}),
-	}
+	return source.PartitionedMember(name, func() source.Partitions {
+		values := &decode.Vector{Kind: db.by.column().Kind}
+		for _, p := range db.partitions {
+			values.AppendInt(values.Kind, p.value)
+		}
+		return source.Partitions{Values: values, Open: open, Lacks: func(files *source.Files, place int32) bool {
+			return lacksTable(files, db.partitions[place].dir, name)
+		}}
+	})
 }
 
 // lacksTable is false of a partition that cannot be listed, or has the name in another letter case.

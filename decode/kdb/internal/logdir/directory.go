@@ -16,7 +16,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"sync"
 
 	"github.com/fmtfs/fmtfs/decode"
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
@@ -136,25 +135,13 @@ func (d *directory) warnOfLogs(ctx context.Context, files *source.Files, names [
 }
 
 func (d *directory) member(name string) source.Member {
-	logs := d.tables[name]
-	open := func(ctx context.Context, files *source.Files, choice source.Choice) (*decode.Table, error) {
-		return d.openTable(ctx, files, name, choice)
-	}
-	return source.Member{
-		Name: name,
-		Open: func(ctx context.Context, files *source.Files) (*decode.Table, error) {
-			all := make([]int32, len(logs))
-			for i := range all {
-				all[i] = int32(i)
-			}
-			return open(ctx, files, source.Choice{Places: all})
-		},
-		Partitions: sync.OnceValue(func() source.Partitions {
-			values := &decode.Vector{Kind: decode.Int}
-			for _, log := range logs {
-				values.AppendInt(decode.Int, log.Seq)
-			}
-			return source.Partitions{Values: values, Open: open}
-		}),
-	}
+	return source.PartitionedMember(name, func() source.Partitions {
+		values := &decode.Vector{Kind: decode.Int}
+		for _, log := range d.tables[name] {
+			values.AppendInt(decode.Int, log.Seq)
+		}
+		return source.Partitions{Values: values, Open: func(ctx context.Context, files *source.Files, choice source.Choice) (*decode.Table, error) {
+			return d.openTable(ctx, files, name, choice)
+		}}
+	})
 }

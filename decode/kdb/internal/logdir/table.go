@@ -59,7 +59,7 @@ func (d *directory) openTable(ctx context.Context, files *source.Files, name str
 	if files.Options.Salvage {
 		listSkipped(table.Details.Add("skipped"), partitions)
 	}
-	files.SetRuns(heading(table), runsOf(table, partitions))
+	files.SetRuns(source.Heading(table), runsOf(table, partitions))
 	files.SetGaps(gaps)
 	return over(table, partitions), nil
 }
@@ -177,15 +177,6 @@ func over(table *decode.Table, partitions []*partition) *decode.Table {
 		t.Columns[i].Data = &dayColumn{rows, i, c}
 	}
 	return &t
-}
-
-// heading stands for all that the views show apart from the rows.
-func heading(table *decode.Table) string {
-	var heading strings.Builder
-	for _, c := range table.Columns {
-		fmt.Fprintf(&heading, "%q %d %q ", c.Name, c.Kind, c.SourceType)
-	}
-	return heading.String()
 }
 
 // runName stays the same when the log is gzipped.

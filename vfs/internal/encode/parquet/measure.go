@@ -103,11 +103,12 @@ func (m *measurements) measure(ctx context.Context, slots task.Slots, workers in
 				}
 			}
 		}
-		var done, total atomic.Int64
+		var done atomic.Int64
+		var total int64
 		for _, j := range due {
-			total.Add(m.stripes[j.stripe].End - m.stripes[j.stripe].Start)
+			total += m.stripes[j.stripe].End - m.stripes[j.stripe].Start
 		}
-		end := progress.Begin(ctx, progress.Step{Kind: progress.Measuring, Unit: "cells", Count: func() (int64, int64) { return done.Load(), total.Load() }})
+		end := progress.Begin(ctx, progress.Step{Kind: progress.Measuring, Unit: "cells", Count: func() (int64, int64) { return done.Load(), total }})
 		err := task.Each(ctx, task.Helpers(workers), len(due), func(i int) (err error) {
 			c, s := due[i].column, due[i].stripe
 			defer done.Add(m.stripes[s].End - m.stripes[s].Start)

@@ -75,7 +75,7 @@ func (p *part) newOutline(ctx context.Context, rows int64) (*partOutline, error)
 		c := newColumn(p.rows, i, rows, extent)
 		if p.schema != nil {
 			c.valueType = p.schema.types[i]
-			c.measured = c.width() == 0 || c.list || p.rows.Counting == encode.ByScan
+			c.measured = c.width() == 0 || c.list
 			if !p.schema.firm[i] {
 				c.belied = func(ctx context.Context, row int64) error { return p.schema.widen(ctx, p.run, p.rows, i, row) }
 			}

@@ -32,7 +32,7 @@ func (c *column) runsOf(ctx context.Context, index *format.Index, groupRows int6
 	}
 	groups, err := index.Groups(ctx)
 	if errors.Is(err, decode.ErrDamaged) {
-		c.alone.Warn(fmt.Sprintf("%s: its index cannot be trusted, so it is scanned: %v", index.File, err))
+		c.alone.Warn(index.Distrusted(err))
 		return nil, nil
 	} else if groups == nil || err != nil || groups.Values.Len != len(groups.Starts)-1 {
 		return nil, err

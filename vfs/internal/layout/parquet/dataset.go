@@ -128,14 +128,10 @@ func (d *dataset) settle(ctx context.Context, thorough bool) (*settled, error) {
 // rowsOf leaves out the partition column.
 func (d *dataset) rowsOf(run source.Run) *encode.Rows {
 	alone := d.alone(run)
-	rows := &encode.Rows{Env: d.table.Catalog.Env, Title: run.Name, End: alone.Rows, Err: alone.Err, Count: alone.Count, Counting: encode.ByScan}
-	if alone.Rows == decode.UnknownRows {
-		rows.End = encode.ToTheEnd
-	} else {
-		rows.Count, rows.Counting = func(context.Context) (int64, error) { return alone.Rows, nil }, encode.ByHeaders
+	return &encode.Rows{
+		Env: d.table.Catalog.Env, Title: run.Name, Columns: d.storedColumns(alone), End: alone.Rows, Err: alone.Err,
+		Count: func(context.Context) (int64, error) { return alone.Rows, nil },
 	}
-	rows.Columns = d.storedColumns(alone)
-	return rows
 }
 
 // storedColumns renames one that DuckDB would take for the partition column, and give that one's values.
@@ -154,7 +150,7 @@ func (d *dataset) storedColumns(t *decode.Table) (columns []*encode.Column) {
 // alone fails an old day whose columns differ in length for now. Only the newest have rows appended.
 func (d *dataset) alone(run source.Run) *decode.Table {
 	alone, runs := run.Alone(), d.table.Files.Runs()
-	if alone.Err == nil && run.Growing && run.File == "" && run.Value != runs[len(runs)-1].Value {
+	if alone.Err == nil && run.Growing && run.Value != runs[len(runs)-1].Value {
 		alone.Err = fault.WithCure(fault.New(fault.ErrUnfinished, run.Name, "", "its columns differ in length, and it seems to be being rewritten"), "read it again once it is complete")
 	}
 	return alone
