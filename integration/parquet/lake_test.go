@@ -38,8 +38,9 @@ func TestADatasetOfAnyTypesReadsAsItsTableDoes(t *testing.T) {
 	for seed := range uint64(3) {
 		writeRandom(t, src, seed, false, true, 300, 0, 9)
 	}
-	if got := harness.CompareLake(t, "pyarrow,polars,duckdb,datafusion", src); got != 3 {
-		t.Errorf("got %d tables compared, want 3", got)
+	tables, flags := writeDotNet(t, src)
+	if got, want := harness.CompareLake(t, "pyarrow,polars,duckdb,datafusion,spark", src, flags...), 3+len(tables); got != want {
+		t.Errorf("got %d tables compared, want %d", got, want)
 	}
 }
 

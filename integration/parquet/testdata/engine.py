@@ -28,7 +28,6 @@ def spark_engine(master):
     from pyspark.sql import SparkSession
 
     settings = {
-        "spark.sql.legacy.parquet.nanosAsLong": True,
         "spark.driver.host": "127.0.0.1",
         "spark.ui.enabled": False,
         "spark.ui.showConsoleProgress": False,
@@ -41,6 +40,8 @@ def spark_engine(master):
     spark = SparkSession.builder.master(master).config(map=settings).getOrCreate()
 
     def answer(path, first, last):
+        one_file = path.endswith(".parquet")  # a dataset needs no setting
+        spark.conf.set("spark.sql.legacy.parquet.nanosAsLong", one_file)
         spark.read.parquet(path).createOrReplaceTempView("trade")
         return spark.sql(
             "SELECT sym, sum(price * size), sum(size), max(time) FROM trade "

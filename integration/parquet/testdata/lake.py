@@ -62,7 +62,6 @@ def spark():
     from pyspark.sql import SparkSession
 
     settings = {
-        "spark.sql.legacy.parquet.nanosAsLong": True,
         "spark.driver.host": "127.0.0.1",
         "spark.ui.enabled": False,
         "spark.ui.showConsoleProgress": False,
@@ -99,8 +98,7 @@ def rows_of(table, schema, reader):
 def refuses(reader, schema):
     """Whoever wrote the file."""
     if reader == "spark":
-        alike = len({name.lower() for name in schema.names}) < len(schema)
-        return alike or pa.uuid() in schema.types
+        return len({name.lower() for name in schema.names}) < len(schema)
     return reader == "datafusion" and "\0" in "".join(schema.names)
 
 

@@ -72,6 +72,9 @@ func (l *layout) encodeFooter() []byte {
 		head.Schema, tail.ColumnOrders = append(head.Schema, elements...), append(tail.ColumnOrders, format.ColumnOrder{Value: &format.TypeDefinedOrder{}})
 	}
 	tail.Metadata = readerMetadata(names, types)
+	if l.isPart { // a whole table's file keeps the types that Spark's own settings give it, as released
+		tail.Metadata = append(tail.Metadata, sparkMetadata(names, types))
+	}
 	footer := marshal(head)
 	footer = appendListOfStructs(footer[:len(footer)-1], len(l.chunks)/max(len(l.columns), 1))
 	var group rowGroup

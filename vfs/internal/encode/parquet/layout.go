@@ -33,6 +33,7 @@ const (
 type layout struct {
 	rows    int64
 	columns []column
+	isPart  bool
 	// chunks holds those of each row group in turn.
 	chunks []chunk
 	// placed has them in the order of their offsets, and ready what else the file has: its start, any Bloom filters, and its footer.
@@ -126,7 +127,7 @@ func evenGroupRows(zoneRows, most int64) int64 {
 
 // typedLayout has the columns as they were measured, and no chunks yet.
 func typedLayout(o *outline, m *measurements) *layout {
-	l := &layout{rows: o.rows, columns: slices.Clone(o.columns)}
+	l := &layout{rows: o.rows, columns: slices.Clone(o.columns), isPart: o.isPart}
 	for i, c := range m.columns {
 		if c != nil {
 			l.columns[i].valueType = c.candidates[c.choice.Load()]

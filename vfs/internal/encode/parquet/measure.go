@@ -21,7 +21,8 @@ type measurements struct {
 	measured int64
 	// stripes divides each zone. A row group is made of whole ones.
 	stripes []stripe
-	strict  bool
+	// strict means that damage fails the measuring. Otherwise it is left for the pages that hold it to report.
+	strict bool
 }
 
 type stripe struct {
@@ -45,7 +46,7 @@ type measuredColumn struct {
 }
 
 func newMeasurements(o *outline) (*measurements, error) {
-	m := &measurements{columns: make([]*measuredColumn, len(o.columns)), strict: o.strict}
+	m := &measurements{columns: make([]*measuredColumn, len(o.columns)), strict: o.isPart}
 	for _, c := range o.columns {
 		if !c.measured {
 			continue

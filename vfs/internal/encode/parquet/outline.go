@@ -26,8 +26,8 @@ type outline struct {
 	zones   []zone
 	// stripeRows is how many rows are measured together.
 	stripeRows int64
-	// strict means that damage fails the measuring. Otherwise it is left for the pages that hold it to report.
-	strict bool
+	// isPart means that it is one file of a dataset, and not the file of a whole table.
+	isPart bool
 }
 
 type column struct {

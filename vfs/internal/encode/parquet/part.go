@@ -59,7 +59,7 @@ func (p *part) outlined(ctx context.Context) (*partOutline, error) {
 }
 
 func (p *part) newOutline(ctx context.Context, rows int64) (*partOutline, error) {
-	o := &partOutline{outline: outline{rows: rows, stripeRows: partGroupRows, strict: true}}
+	o := &partOutline{outline: outline{rows: rows, stripeRows: partGroupRows, isPart: true}}
 	for rows > o.stripeRows*mostPartGroups {
 		o.stripeRows *= 2
 	}

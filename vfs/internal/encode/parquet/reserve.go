@@ -42,7 +42,7 @@ func (p *part) reserve(o *partOutline) reserve {
 	if p.rows.Counting == encode.ByScan {
 		return reserve{}
 	}
-	bare := layout{rows: o.rows, columns: slices.Clone(o.columns)}
+	bare := layout{rows: o.rows, columns: slices.Clone(o.columns), isPart: true}
 	// Floats, because the headers of damaged files can overflow an integer.
 	rows, groups := float64(o.rows), float64(o.groups())
 	others, symbols, plain, strings := groups*groupFooterBytes, 0.0, 0.0, false
