@@ -42,6 +42,17 @@ func filesOf(fsys fs.FS, suffix string) (files []string) {
 	return files
 }
 
+func TestDaysOfLogsThatAreNamedByDateAreNoPartitions(t *testing.T) {
+	src := t.TempDir()
+	d := &logDay{t: t, dir: filepath.Join(src, "2024.01.02")}
+	succeed(t, os.Mkdir(d.dir, 0o700))
+	d.roll(numbered("ab", 1))
+	got := strings.Join(filesOf(open(t, src, vfs.Options{Layout: "parquet"}), ".parquet"), " ")
+	if want := "2024.01.02/quote/seq=0/part-0.parquet 2024.01.02/trade/seq=0/part-0.parquet"; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}
+
 func TestADayOfLogsIsSlicedAndShownInEveryLayout(t *testing.T) {
 	d := &logDay{t: t, dir: t.TempDir()}
 	first := d.roll(numbered("ab", 1), tick("quote", "a", 9))

@@ -97,6 +97,8 @@ func TestEachLogIsNamedByItsOwnSchema(t *testing.T) {
 	wantNames(t, d.member("day/before", "trade"), "sym size note", "")
 	wantNames(t, d.member("other", "trade"), "size sym venue", "")
 	wantNames(t, d.member("other", "absent"), "c1", `has no schema for the table "absent"`)
+	d.Options.LogSchema = d.path("day")
+	wantNames(t, d.member("other", "trade"), "size sym venue", "")
 	wantError(t, (decoder{}).CheckOptions(source.Options{LogSchema: d.path("other")}), decode.ErrDamaged, "is not a table that lists")
 }
 
@@ -113,6 +115,17 @@ func TestWhatStpmetaDoesNotListIsLeftOutWithAWarning(t *testing.T) {
 	if table.Rows != 1 || len(table.Warnings) != 2 {
 		t.Errorf("got %d rows and the warnings %q, want 1 and two", table.Rows, table.Warnings)
 	}
+}
+
+func TestALogWithFewerMessagesThanStpmetaCountsDrawsAWarning(t *testing.T) {
+	d := newFolder(t)
+	log := listed(0, "a", tradeSchema)
+	log.Messages = 2
+	d.write("day/stpmeta", q.Stpmeta(log))
+	d.write("day/a", q.Log(trade(1)))
+	wantWarning(t, d.member("day", "trade").Warnings, `"a" may be cut short: stpmeta counts 2 messages, but it holds 1`)
+	d.write("day/a", q.Log(trade(1), trade(2)))
+	wantNames(t, d.member("day", "trade"), "seq sym size note", "")
 }
 
 func TestALogThatIsBothPlainAndGzippedIsReadOnceWithAWarning(t *testing.T) {

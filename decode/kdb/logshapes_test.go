@@ -18,6 +18,7 @@ func TestEachShapeOfUpdateGivesItsRows(t *testing.T) {
 	const undecided = "but they could be"
 	a, b, list := symbol("a"), symbol("b"), q.List
 	row, beside, oblong := list(a, float(1.5), long(1)), list(b, floats(2.5, 3.5), longs(2, 3)), list(longs(1, 2, 3), longs(4, 5, 6))
+	table := q.Table(q.Col("key", longs(1, 2)))
 	square, words := list(longs(1, 2), longs(3, 4)), q.Strings("ab", "cd")
 	for name, c := range map[string]struct {
 		function, schema string
@@ -29,15 +30,22 @@ func TestEachShapeOfUpdateGivesItsRows(t *testing.T) {
 		"records with strings and nulls": {
 			data: []q.Value{list(list(a, q.String("xy")), list(b, q.Primitive(101, 0)))}, want: `c1: "a" "b"|c2: "xy" null`,
 		},
-		"a mixed column":                  {data: []q.Value{list(q.Symbols("a", "b"), list(long(1), a))}, want: `c1: "a" "b"|c2: 1 "a"`},
-		"repeated by a later row":         {data: []q.Value{beside, row}, want: `c1: "b" "b" "a"|c2: 2.5 3.5 1.5|c3: 2 3 1`},
-		"repeated by the schema":          {schema: "s:`$();p:`float$();n:`long$()", data: []q.Value{beside}, want: `s: "b" "b"|p: 2.5 3.5|n: 2 3`},
-		"repeated no times":               {data: []q.Value{row, list(b, floats(), longs())}, want: `c1: "a"|c2: 1.5|c3: 1`},
-		"repeated beside strings":         {data: []q.Value{list(a, q.String("xyz")), list(b, words)}, want: `c1: "a" "b" "b"|c2: "xyz" "ab" "cd"`},
-		"repeated beside chars":           {data: []q.Value{list(q.Symbols("a"), q.String("B")), list(b, q.String("BS"))}, want: `c1: "a" "b" "b"|c2: "B" "B" "S"`},
-		"repeated in a dictionary":        {data: []q.Value{q.Dict(q.Symbols("s", "p", "n"), beside), row}, want: `s: "b" "b" "a"|p: 2.5 3.5 1.5|n: 2 3 1`},
-		"a book alone":                    {data: []q.Value{beside}, want: `c1: "b"|c2: [2.5,3.5]|c3: [2,3]`, warning: undecided},
-		"a book by the schema":            {schema: "s:`$();p:();n:()", data: []q.Value{beside, list(a, floats(1.5), longs(1))}, want: `s: "b" "a"|p: [2.5,3.5] [1.5]|n: [2,3] [1]`},
+		"a mixed column":           {data: []q.Value{list(q.Symbols("a", "b"), list(long(1), a))}, want: `c1: "a" "b"|c2: 1 "a"`},
+		"repeated by a later row":  {data: []q.Value{beside, row}, want: `c1: "b" "b" "a"|c2: 2.5 3.5 1.5|c3: 2 3 1`},
+		"repeated by the schema":   {schema: "s:`$();p:`float$();n:`long$()", data: []q.Value{beside}, want: `s: "b" "b"|p: 2.5 3.5|n: 2 3`},
+		"repeated no times":        {data: []q.Value{row, list(b, floats(), longs())}, want: `c1: "a"|c2: 1.5|c3: 1`},
+		"repeated beside strings":  {data: []q.Value{list(a, q.String("xyz")), list(b, words)}, want: `c1: "a" "b" "b"|c2: "xyz" "ab" "cd"`},
+		"repeated beside chars":    {data: []q.Value{list(q.Symbols("a"), q.String("B")), list(b, q.String("BS"))}, want: `c1: "a" "b" "b"|c2: "B" "B" "S"`},
+		"repeated in a dictionary": {data: []q.Value{q.Dict(q.Symbols("s", "p", "n"), beside), row}, want: `s: "b" "b" "a"|p: 2.5 3.5 1.5|n: 2 3 1`},
+		"a book alone":             {data: []q.Value{beside}, want: `c1: "b"|c2: [2.5,3.5]|c3: [2,3]`, warning: undecided},
+		"a book by the schema":     {schema: "s:`$();p:();n:()", data: []q.Value{beside, list(a, floats(1.5), longs(1))}, want: `s: "b" "a"|p: [2.5,3.5] [1.5]|n: [2,3] [1]`},
+		"a book of one level":      {schema: "s:`$();p:()", data: []q.Value{list(a, floats(1.5))}, want: `s: "a"|p: [1.5]`, warning: undecided},
+		"one string in a list":     {schema: "s:`$();m:()", data: []q.Value{list(a, q.Strings("yz"))}, want: `s: "a"|m: "yz"`, warning: undecided},
+		"a column of dictionaries": {data: []q.Value{list(q.Symbols("a", "b"), table)}, want: `c1: "a" "b"|c2: {"key":1} {"key":2}`},
+		"a table in a cell":        {data: []q.Value{list(a, table), list(q.String("xy"), table)}, want: `c1: "a" "xy"|c2: [{"key":1},{"key":2}] [{"key":1},{"key":2}]`},
+		"lists beside names in another order": {
+			schema: "bid:`float$();ask:`float$()", function: "insert", data: []q.Value{list(floats(1.5), floats(2.5)), q.Table(q.Col("ask", floats(4.5)), q.Col("bid", floats(3.5)))}, want: "bid: 1.5 3.5|ask: 2.5 4.5",
+		},
 		"a book by an uneven row":         {data: []q.Value{list(a, floats(1.5), longs(1)), beside, list(a, floats(), longs(4, 5))}, want: `c1: "a" "b" "a"|c2: [1.5] [2.5,3.5] []|c3: [1] [2,3] [4,5]`},
 		"a book by a batch":               {data: []q.Value{beside, list(q.Symbols("a"), list(floats(1.5)), list(longs(1)))}, want: `c1: "b" "a"|c2: [2.5,3.5] [1.5]|c3: [2,3] [1]`},
 		"a book without atoms":            {data: []q.Value{list(floats(1.5, 2.5), longs(1, 2)), list(floats(), longs(3, 4))}, want: `c1: [1.5,2.5] []|c2: [1,2] [3,4]`},
@@ -144,7 +152,8 @@ func TestRowsAreTheSameInWhateverShapesTheyCome(t *testing.T) {
 func TestWhatTheFirstReleaseMeasuredIsRetiredOnlyWhereItsRowsWereWrong(t *testing.T) {
 	d := newFolder(t)
 	row := q.List(symbol("a"), long(1))
-	d.write("log", q.Log(q.Update("plain", row), q.Update("records", q.List(row, row))))
+	d.write("log", q.Log(q.Update("plain", row), q.Update("records", q.List(row, row)),
+		q.Update("dictionaries", q.List(longs(1), q.Table(q.Col("key", longs(1)))))))
 	opened, err := d.Open(t.Context(), d.path("log"))
 	d.must(err)
 	for _, member := range opened.Members {
@@ -152,7 +161,7 @@ func TestWhatTheFirstReleaseMeasuredIsRetiredOnlyWhereItsRowsWereWrong(t *testin
 		before := files.Identity()
 		_, err := member.Open(t.Context(), files)
 		d.must(err)
-		if got, want := files.Identity() != before, member.Name == "records"; got != want {
+		if got, want := files.Identity() != before, member.Name == "records" || member.Name == "dictionaries"; got != want {
 			t.Errorf("%s: got a new identity %t, want %t", member.Name, got, want)
 		}
 	}

@@ -144,7 +144,7 @@ func (db *database) listSegments(files *source.Files) error {
 			}
 		}
 		db.lostSegment = cmp.Or[error](db.lostSegment, fault.WithCure(fault.New(kind, path, fmt.Sprint("line ", line.number),
-			"the segment %q cannot be reached: %s", line.text, obstacle), "name its directory on this machine with --segment PREFIX=DIR"))
+			"the segment %q cannot be reached: %s", line.text, obstacle), "mount it, or name its directory on this machine with --segment PREFIX=DIR"))
 	}
 	if info, err := files.Stat(db.root); err == nil && !seen[info.Real] {
 		return db.noteLocalPartitions(files, len(lines) == 0)

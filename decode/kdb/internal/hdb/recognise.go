@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/fmtfs/fmtfs/decode/kdb/internal/qfile"
+	"github.com/fmtfs/fmtfs/decode/kdb/internal/stpmeta"
 	"github.com/fmtfs/fmtfs/internal/source"
 )
 
@@ -137,6 +138,9 @@ func holdsTable(files *source.Files, partition string) bool {
 	names, err := files.List(partition, nil)
 	var likely, unlikely int
 	return err == nil && slices.ContainsFunc(names, func(name string) bool {
+		if name == stpmeta.Name { // a day of logs, which an archive may name by its date
+			return false
+		}
 		if name[0] != '.' && strings.Contains(name, ".") {
 			unlikely++
 			return unlikely <= probedEntries && isTable(files, filepath.Join(partition, name))

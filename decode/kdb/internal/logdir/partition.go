@@ -24,7 +24,7 @@ import (
 )
 
 // factsVersion changes with the type of facts, or with how a log's messages make rows.
-const factsVersion = 3
+const factsVersion = 4
 
 // partition is one table's rows in one log.
 type partition struct {
@@ -48,7 +48,9 @@ type facts struct {
 	File     string
 	Modified int64
 	Rows     int64
-	Stored   []storedColumn
+	// Held counts the messages to all tables.
+	Held   int64
+	Stored []storedColumn
 	// Tables has all that the log updates.
 	Tables   []string
 	Warnings []string
@@ -139,7 +141,7 @@ func (p *partition) learn(ctx context.Context, files *source.Files, f *facts) er
 		stored[i] = storedColumn{c.Name, c.Kind, c.SourceType, extent}
 	}
 	f.Modified, f.Rows, f.Stored, f.Tables = log.File.ModTime().UnixNano(), table.Rows, stored, log.TableNames()
-	f.Warnings, f.Skipped, f.Enumerated = table.Warnings, log.LeftOut(), len(log.DomainNames) > 0
+	f.Held, f.Warnings, f.Skipped, f.Enumerated = log.All.Rows, table.Warnings, log.LeftOut(), len(log.DomainNames) > 0
 	for _, problem := range files.Reported() {
 		f.Tears = append(f.Tears, tear{problem.Place, problem.Cause, problem.Cure})
 	}
@@ -183,6 +185,9 @@ func (p *partition) open(ctx context.Context) (*decode.Table, error) {
 func (p *partition) allWarnings() (warnings []string) {
 	for _, warning := range p.Warnings {
 		warnings = append(warnings, fmt.Sprintf("in %q: %s", p.File, warning))
+	}
+	if p.err == nil && p.Held < p.Messages {
+		warnings = append(warnings, fmt.Sprintf("%q may be cut short: %s counts %d messages, but it holds %d", p.File, filepath.Base(p.meta), p.Messages, p.Held))
 	}
 	unlisted := slices.DeleteFunc(slices.Clone(p.Tables), func(name string) bool { return slices.Contains(p.tablesOf[p.Name], name) })
 	if len(unlisted) > 0 {

@@ -60,6 +60,9 @@ func Find(ctx context.Context, files *source.Files, log, name string) (*Table, e
 		return nil, err
 	}
 	if info.Mode.IsDir() {
+		if list, err := stpmeta.Locate(files, path, stpmeta.Name); err == nil {
+			return findInList(ctx, files, list, log, name)
+		}
 		return findInDatabase(ctx, files, path, name)
 	} else if isList(files, path) {
 		return findInList(ctx, files, path, log, name)

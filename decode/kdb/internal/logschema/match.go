@@ -74,6 +74,18 @@ func (t *Table) nameByTypes(types []string) (names []string, doubt string) {
 	return names, doubt
 }
 
+// InOrder returns some names as they are, unless they are just the table's and its order is known.
+func (t *Table) InOrder(names []string) []string {
+	own := make([]string, len(t.columns))
+	for i, c := range t.columns {
+		own[i] = c.Name
+	}
+	if t.firstMayBeMoved || !slices.Equal(slices.Sorted(slices.Values(own)), slices.Sorted(slices.Values(names))) {
+		return names
+	}
+	return own
+}
+
 // TypesOf returns the declared type of each of a message's columns, or nil if they are not the table's. names may be nil.
 // Since how a message nests is yet to be settled, it is fitted by the types of the atoms in each column, at any depth.
 func (t *Table) TypesOf(names, atomTypes []string) []string {

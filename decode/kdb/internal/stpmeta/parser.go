@@ -20,11 +20,12 @@ const (
 )
 
 type row struct {
-	seq     int64
-	name    string
-	closed  bool
-	tables  []string
-	schemas map[string][]qschema.Column
+	seq      int64
+	name     string
+	closed   bool
+	messages int64
+	tables   []string
+	schemas  map[string][]qschema.Column
 }
 
 type parser struct {
@@ -83,6 +84,8 @@ func (p *parser) column(name string, v serial.Value) {
 		p.each(v, func(r *row) { r.name = baseName(strings.TrimPrefix(string(p.Text()), ":")) })
 	case name == "end" && v.Type == timestampType:
 		p.each(v, func(r *row) { r.closed = p.integer(8) != math.MinInt64 })
+	case name == "msgcount" && (v.Type == intType || v.Type == longType):
+		p.each(v, func(r *row) { r.messages = p.integer(v.Type.Width()) })
 	case name == "tbls" && v.Type == qtype.Symbol:
 		p.each(v, func(r *row) { r.tables = []string{string(p.Text())} })
 	case name == "tbls" && p.expect(v, v.Type == qtype.General, "the lists of tbls"):

@@ -5,10 +5,10 @@
 //	logname  a symbol: a colon, and the path on the writer's machine
 //	end      a timestamp, null while the log is open and after an unclean exit
 //	tbls     the tables in the log
+//	msgcount its messages, though often 0 for a log that has some
 //	schema   a dictionary from each of those to an empty table
 //
-// Where every row's dictionary has the same keys, q stores that column as a table. msgcount is often 0 for
-// a log that has messages, so it is not used.
+// Where every row's dictionary has the same keys, q stores that column as a table.
 package stpmeta
 
 import (
@@ -47,6 +47,8 @@ type Log struct {
 	Name string
 	// Closed is false if it is being written, or its writer died.
 	Closed bool
+	// Messages is how many it has at least.
+	Messages int64
 	// Columns is nil if there is no schema.
 	Columns []qschema.Column
 }
@@ -121,7 +123,8 @@ func byTable(rows []row) Tables {
 				place = len(tables[table])
 				places[[2]string{table, r.name}], tables[table] = place, append(tables[table], Log{Seq: r.seq, Name: r.name})
 			}
-			tables[table][place].Closed, tables[table][place].Columns = r.closed, r.schemas[table]
+			log := &tables[table][place]
+			log.Closed, log.Messages, log.Columns = r.closed, max(log.Messages, r.messages), r.schemas[table]
 		}
 	}
 	return tables

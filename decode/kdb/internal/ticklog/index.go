@@ -15,7 +15,7 @@ import (
 
 const (
 	// indexVersion changes with what an index holds or how a pass judges messages, which retires stored ones.
-	indexVersion = 6
+	indexVersion = 7
 
 	maxLogTables = 10_000
 	// maxLogColumns bounds the columns of all the forms that a log's updates take.

@@ -25,6 +25,15 @@ func namesByWidth(readings []*reading) map[int][]string {
 	return byWidth
 }
 
+// putInSchemaOrder is for data without names, which insert takes in the table's order, whatever that of a message with names.
+func putInSchemaOrder(byWidth map[int][]string, declared *logschema.Table) (changed bool) {
+	for width, names := range byWidth {
+		byWidth[width] = declared.InOrder(names)
+		changed = changed || !slices.Equal(names, byWidth[width])
+	}
+	return changed
+}
+
 // orPositional calls the columns that have no name c1, c2 and so on.
 func orPositional(names []string, width int) []string {
 	all := make([]string, width)
@@ -42,7 +51,7 @@ func (t *logTable) findSchema(ctx context.Context, files *source.Files, log stri
 	readings := t.readings()
 	named := namesByWidth(readings)
 	lacksNames := slices.ContainsFunc(readings, func(r *reading) bool { return named[len(r.Columns)] == nil })
-	if !lacksNames && !slices.ContainsFunc(readings, func(r *reading) bool { return r.shape() > lists }) {
+	if !slices.ContainsFunc(readings, func(r *reading) bool { return r.names == nil || r.shape() > lists }) {
 		return nil, nil
 	}
 	if files.Options.LogSchema == "" {
@@ -61,9 +70,8 @@ func (t *logTable) findSchema(ctx context.Context, files *source.Files, log stri
 	return declared, nil
 }
 
-// findNames returns names for data without any, by its number of columns: those of a message of that width, or else of the schema.
-func findNames(readings []*reading, declared *logschema.Table) (byWidth map[int][]string, warnings []string) {
-	byWidth = namesByWidth(readings)
+// addDeclaredNames is for the numbers of columns that no message has names for.
+func addDeclaredNames(byWidth map[int][]string, readings []*reading, declared *logschema.Table) (warnings []string) {
 	unnamed := map[int][]qtype.Cells{}
 	for _, r := range readings {
 		columns := r.columns()
@@ -88,5 +96,5 @@ func findNames(readings []*reading, declared *logschema.Table) (byWidth map[int]
 			warnings = warn.AppendNew(warnings, doubt)
 		}
 	}
-	return byWidth, warnings
+	return warnings
 }

@@ -92,17 +92,24 @@ func (r *reading) rowsIn(c count) int64 {
 // isPlain reports whether the rows are those of the first release, which took lists of one length for columns and all else for one row.
 func (r *reading) isPlain() bool {
 	if r.shape() < atomsAndLists {
-		return r.as == asColumns
+		return r.as == asColumns && (r.shape() == tabular || !slices.ContainsFunc(r.Columns, func(c formColumn) bool { return c.Whole.Type == qtype.Table }))
 	}
 	return r.as == asCells && !slices.Contains(r.unwraps, true)
 }
 
-func (r *reading) warning() string {
+func (r *reading) warning(hasSchema bool) string {
 	taken, other := "lists of one type and length are read as columns", "records, or the cells of one row"
-	if r.as == asCells {
+	switch {
+	case r.shape() >= ragged:
+		taken, other = "in a column without a type, vectors of one item are kept and other lists of one are read as their item", "meant the other way"
+	case r.as == asCells:
 		taken, other = "lists of one length beside atoms are read as the cells of one row", "columns, with the atoms repeated"
 	}
-	return fmt.Sprintf("%s, first in the message at offset %d, but they could be %s; a schema with types, as --log-schema gives, can settle it", taken, r.First, other)
+	warning := fmt.Sprintf("%s, first in the message at offset %d, but they could be %s", taken, r.First, other)
+	if hasSchema {
+		return warning
+	}
+	return warning + "; a schema with types, as --log-schema gives, can settle it"
 }
 
 // layoutOf numbers the rows of a table's sections, and leaves out those that have none.

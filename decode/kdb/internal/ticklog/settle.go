@@ -24,9 +24,9 @@ type evidence struct {
 }
 
 // settle decides each reading: by the types in its messages, then by the schema, then by the table's other messages.
-func settle(readings []*reading, declared *logschema.Table) {
+func settle(readings []*reading, namesByWidth map[int][]string, declared *logschema.Table) {
 	e := &evidence{
-		declared: declared, namesByWidth: namesByWidth(readings),
+		declared: declared, namesByWidth: namesByWidth,
 		cells: map[string]qtype.Cells{}, widths: map[int]bool{}, habits: map[orientation]bool{}, matrices: map[int64]map[int]bool{},
 	}
 	for _, r := range readings {
@@ -47,7 +47,8 @@ func settle(readings []*reading, declared *logschema.Table) {
 		case atomsAndLists:
 			r.as, r.doubtful = e.settleAtomsAndLists(r)
 		case ragged, single:
-			r.as, r.unwraps = asCells, e.settleWrapped(r)
+			r.as = asCells
+			r.unwraps, r.doubtful = e.settleWrapped(r)
 		}
 		e.note(r)
 	}
@@ -251,22 +252,24 @@ func (e *evidence) settleAtomsAndLists(r *reading) (_ orientation, doubtful bool
 	return asCells, forColumns == forCells && (forColumns || !r.hasOnlyStrings())
 }
 
-func (e *evidence) settleWrapped(r *reading) []bool {
+func (e *evidence) settleWrapped(r *reading) (unwraps []bool, doubtful bool) {
 	if !slices.ContainsFunc(r.Columns, func(c formColumn) bool { return c.Wrapped.Seen }) {
-		return nil
+		return nil, false
 	}
 	hasAtoms := slices.ContainsFunc(r.Columns, func(c formColumn) bool { return c.Whole.Type < 0 || c.Whole.Type == qtype.Char })
-	unwraps := make([]bool, len(r.Columns))
+	unwraps = make([]bool, len(r.Columns))
 	for i, x := range e.expect(r, r.Columns) {
 		switch c := &r.Columns[i]; {
 		case !c.Wrapped.Seen:
 		case x.sourceType != "":
 			unwraps[i] = x.isInner(c) || !x.isList()
-		case c.Wrapped.Type != qtype.General && x.untyped || c.Wrapped.Type == qtype.Char:
+		case c.Wrapped.Type == qtype.Char:
 		default:
 			// Beside longer lists, only the time that a tickerplant puts first is likely to be wrapped.
-			unwraps[i] = hasAtoms && (r.shape() == single || i == 0)
+			mayBeWrapped := hasAtoms && (r.shape() == single || i == 0)
+			// A column without a type may hold such lists, which only its other messages could show.
+			unwraps[i], doubtful = mayBeWrapped && (c.Wrapped.Type == qtype.General || !x.untyped), doubtful || mayBeWrapped && x.untyped
 		}
 	}
-	return unwraps
+	return unwraps, doubtful
 }

@@ -39,9 +39,10 @@ func (m *message) classify(isTable bool) bool {
 	}
 	var atoms, uneven, deep, varied, typed bool
 	m.length = -1
+	tablesAreColumns := isTable || m.hasColumnOfDictionaries()
 	for i := range m.columns {
 		c := &m.columns[i]
-		if c.rows < 0 || c.Type == qtype.Table && !isTable {
+		if c.rows < 0 || c.Type == qtype.Table && !tablesAreColumns {
 			atoms, uneven = true, uneven || c.Type > 0 // only a true atom can be repeated
 			continue
 		}
@@ -69,6 +70,19 @@ func (m *message) classify(isTable bool) bool {
 		m.shape = matrix
 	}
 	return !m.oneRow || !isTable
+}
+
+// hasColumnOfDictionaries reports whether a table stands among vectors of its length. q stores a list of like dictionaries so.
+func (m *message) hasColumnOfDictionaries() bool {
+	var table, vector bool
+	for i := range m.columns {
+		c := &m.columns[i]
+		if c.rows < 0 || c.rows != m.columns[0].rows {
+			return false
+		}
+		table, vector = table || c.Type == qtype.Table, vector || c.Type.IsBasic() && c.Type != qtype.Char
+	}
+	return table && vector
 }
 
 // readFields passes over the records again, to describe each position in them. They may not be records
@@ -140,7 +154,7 @@ func (m *message) formKey() []byte {
 		// Strings are left out, or those of one character would multiply the forms.
 		if t := m.columns[i].Type; t == qtype.General {
 			m.form = binary.AppendUvarint(m.form, uint64(2*i+1))
-		} else if m.shape == atomsAndLists && t.IsList() && t != qtype.Char {
+		} else if t == qtype.Table || m.shape == atomsAndLists && t.IsList() && t != qtype.Char {
 			m.form = binary.AppendUvarint(m.form, uint64(2*i))
 		}
 	}

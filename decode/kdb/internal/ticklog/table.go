@@ -40,21 +40,23 @@ func unite(readings []*reading, namesByWidth map[int][]string) (names []string, 
 // fill takes the table's schema, which may be nil.
 func (l *Log) fill(t *logTable, declared *logschema.Table, table *decode.Table, found *enum.Domains) {
 	readings, byForm := t.readings(), map[*form]*reading{}
-	settle(readings, declared)
+	byWidth := namesByWidth(readings)
+	revised := declared != nil && putInSchemaOrder(byWidth, declared)
+	settle(readings, byWidth, declared)
 	rows := t.layoutOf(readings)
 	table.Rows = rows.Rows
-	namesByWidth, warnings := findNames(readings, declared)
-	table.Warnings = append(table.Warnings, warnings...)
+	table.Warnings = append(table.Warnings, addDeclaredNames(byWidth, readings, declared)...)
 	for _, r := range readings {
 		byForm[r.form] = r
 		if r.doubtful {
-			table.Warnings = warn.AppendNew(table.Warnings, r.warning())
+			table.Warnings = warn.AppendNew(table.Warnings, r.warning(declared != nil))
 		}
-		if !r.isPlain() {
-			found.Files.Revise("kdb log shapes 3")
-		}
+		revised = revised || !r.isPlain()
 	}
-	names, columns := unite(readings, namesByWidth)
+	if revised {
+		found.Files.Revise("kdb log shapes 4")
+	}
+	names, columns := unite(readings, byWidth)
 	if len(columns) > decode.MaxColumns {
 		table.Err = fault.New(decode.ErrLimit, l.File.Path, "", "the table %q has %d columns, over the limit of %d", t.name, len(columns), decode.MaxColumns)
 		return
