@@ -119,7 +119,7 @@ func TestTheRecipeForLeavingWritesEachDayOnceAndStopsAtDamage(t *testing.T) {
 		defer m.Stop()
 		command := exec.Command(harness.Python(t), "-c", harness.ExampleWith(t, "../../docs/parquet.md", "write_parquet"))
 		command.Dir = dir
-		output, err := command.Output()
+		output, err := command.CombinedOutput()
 		return string(output), err
 	}
 	wantWritten := func(count int) {
@@ -133,15 +133,50 @@ func TestTheRecipeForLeavingWritesEachDayOnceAndStopsAtDamage(t *testing.T) {
 	wantWritten(0)
 	passNight(t, hdb)
 	wantWritten(2)
+	mended := filepath.Join(hdb, partition(2))
+	harness.NoErrors(t, os.RemoveAll(mended), os.CopyFS(mended, os.DirFS(filepath.Join(hdb, partition(3)))))
+	wantWritten(1)
 	symbols, err := os.ReadFile(hdb + "/sym")
 	harness.NoErrors(t, err, (&kdbtest.Domain{Name: "sym", Symbols: []string{"AAPL"}}).Write(hdb))
-	if output, err := leave(); err == nil || output != "" {
-		t.Errorf("got %q copied with a stale sym file", output)
+	if output, err := leave(); err == nil || strings.Contains(output, "copy/") {
+		t.Errorf("got %q with a stale sym file, want nothing copied", output)
 	}
 	harness.NoErrors(t, os.WriteFile(hdb+"/sym", symbols, 0o644))
-	damage(t, filepath.Join(hdb, partition(1), "trade/price"), 0.5)
-	if _, err := leave(); err == nil {
-		t.Error("a damaged day was copied")
+	want := sizesOf(t, hdb, partition(1)+"/trade")
+	for _, fault := range []struct {
+		cause string
+		make  func(table string)
+	}{
+		{"Input/output error", func(table string) { damage(t, table+"/price", 0.5) }},
+		{"has lost values", func(table string) {
+			harness.NoErrors(t, os.RemoveAll(table), harness.WriteSplayed(table, harness.LongColumn("size", 1)))
+		}},
+		{"is not mounted", func(string) { harness.NoErrors(t, os.RemoveAll(hdb)) }},
+	} {
+		fault.make(filepath.Join(hdb, partition(1), "trade"))
+		if output, err := leave(); err == nil || !strings.Contains(output, fault.cause) {
+			t.Errorf("got %q (%v), want a failure that says %q", output, err, fault.cause)
+		}
+		harness.WantOutput(t, "the last sound copy", python(t, "filter.py", "duckdb", filepath.Join(dir, "copy/trade"), "date", date(1)), want)
 	}
-	harness.WantOutput(t, "the last sound copy", python(t, "filter.py", "duckdb", filepath.Join(dir, "copy/trade"), "date", date(1)), sizesOf(t, hdb, partition(1)+"/trade"))
+}
+
+func TestAnEngineThatHasKeptTheFootersNeverTakesOneColumnForAnother(t *testing.T) {
+	t.Parallel()
+	bid, ask := harness.LongColumn("bid", 1, 2, 3), harness.LongColumn("ask", 100, 200, 300)
+	for name, newest := range map[string][]kdbtest.Column{
+		"order":  {ask, bid},
+		"type":   {kdbtest.Col("bid", kdbtest.Floats(kdbtest.Float, 1, 2, 3)), ask},
+		"column": {harness.LongColumn("first", 7, 8, 9), bid, ask},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			src := t.TempDir()
+			harness.NoErrors(t, harness.WriteSplayed(filepath.Join(src, partition(0), "t"), bid, ask), harness.WriteSplayed(filepath.Join(src, partition(1), "t"), bid, ask))
+			before := mountLake(t, src)
+			copied := t.TempDir()
+			harness.NoErrors(t, os.CopyFS(copied, os.DirFS(before.Path("t"))), harness.WriteSplayed(filepath.Join(src, partition(2), "t"), newest...))
+			harness.WantOutput(t, "the engines", python(t, "reopen.py", copied, mountLake(t, src).Path("t"), "bid"), "")
+		})
+	}
 }

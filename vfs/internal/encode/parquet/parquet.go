@@ -7,7 +7,7 @@
 //
 // A part is one file of a dataset. Its size is a reserve that headers give, and a gap takes up what its chunks leave:
 //
-//	part    PAR1 | for each band of row groups, for each column: chunks | Bloom filters | gap | footer
+//	part    PAR1 | gap | for each band of row groups, for each column: chunks | Bloom filters | gap | footer
 //
 // Its dictionaries are measured, so it owes nothing to the length of a domain. A parted column is run lengths, which
 // come from its index, as do its statistics. Its stored values are read only to be held against those.

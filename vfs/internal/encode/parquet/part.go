@@ -2,6 +2,8 @@ package parquet
 
 import (
 	"context"
+	"encoding/binary"
+	"fmt"
 	"slices"
 
 	"github.com/fmtfs/fmtfs/decode"
@@ -228,10 +230,24 @@ func (l *layout) summarizeSorted(ctx context.Context, o *partOutline, slots task
 // runStride keeps the short chunks of a parted column apart, or reading one would bring in its neighbours, and verify their rows.
 const runStride = 4 * view.PageBytes
 
+// mostLeadBytes bounds the gap before a part's first chunk.
+const mostLeadBytes = 8 << 10
+
+// leadBytes moves every page when the schema or the count of rows changes, except about once in mostLeadBytes times. Engines
+// keep a footer and reopen the file. They must then find no page where it says, or would take another column's for their own.
+func (l *layout) leadBytes() int64 {
+	shape := fmt.Append(nil, l.rows)
+	for _, c := range l.columns {
+		shape = fmt.Appendf(shape, "%q%v", c.label(), c.valueType)
+	}
+	digest := source.DigestOf(shape)
+	return int64(binary.LittleEndian.Uint32(digest[:]) % mostLeadBytes)
+}
+
 // pack places the chunks, and pads the file to a size. Within a band of row groups each column's chunks lie together, so that
 // reading ahead brings more of the same. A whole column does not, since engines share out a file by where its row groups start.
 func (l *layout) pack(size int64) {
-	offset, columns := int64(len(magic)), len(l.columns)
+	offset, columns := int64(len(magic))+l.leadBytes(), len(l.columns)
 	for rest := l.chunks; len(rest) > 0; {
 		band := rest[:l.bandOf(rest)]
 		for i := range columns {

@@ -85,7 +85,7 @@ func (p *part) reserve(o *partOutline) reserve {
 		}
 		others, plain = others+values, plain+values
 	}
-	others += float64(len(magic) + len(bare.encodeFooter()) + 16)
+	others += float64(len(magic) + mostLeadBytes + len(bare.encodeFooter()) + 16)
 	if !strings {
 		symbols = max(min(symbols, mostPadding*plain+spareBytes-others-1), 0)
 	}

@@ -96,6 +96,21 @@ func TestAFileHoldsStillUnlessItsSymbolsOrTheSchemaChange(t *testing.T) {
 	}
 }
 
+func TestTheMtimeMovesWhenANamePassesToAnotherSegmentsRows(t *testing.T) {
+	db := newDatabase(t)
+	for i, dir := range []string{"one/5/t", "two/5/t", "one/6/t"} {
+		check(q.WriteTable(filepath.Join(db.src, dir), q.Options{}, longs("n", int64(i))))
+	}
+	check(os.WriteFile(db.src+"/par.txt", []byte("one\ntwo\n"), 0o644))
+	fsys := db.open(t)
+	was := stateOf(fsys, "t/int=5/part-0.parquet")
+	stateOf(fsys, "t/int=5/part-1.parquet")
+	check(os.RemoveAll(db.src + "/one/5"))
+	if now := stateOf(db.open(t), "t/int=5/part-0.parquet"); now.data == was.data || now.modTime == was.modTime {
+		t.Errorf("got other bytes: %t, and another mtime: %t; want both", now.data != was.data, now.modTime != was.modTime)
+	}
+}
+
 func TestWithNothingStoredANewSchemaStillMovesTheMtime(t *testing.T) {
 	db := newDatabase(t)
 	db.write(2, longs("n", 1))
