@@ -53,6 +53,33 @@ func TestDaysOfLogsThatAreNamedByDateAreNoPartitions(t *testing.T) {
 	}
 }
 
+func TestAClosedLogThatIsCutShortIsDamagedAndTheOpenOneIsNot(t *testing.T) {
+	d := &logDay{t: t, dir: t.TempDir()}
+	messages := numbered("ab", 1)
+	d.roll(messages[:len(messages)-3])
+	d.roll(messages[:len(messages)-3])
+	wantFile(t, open(t, d.dir, vfs.Options{}), "_partitions/_by/table/trade/state.csv", "state\ndamaged\nwriting\n")
+	sheets := open(t, d.dir, asSheets)
+	wantOmission(t, sheets, "trade/0/all", "are in no whole message")
+	wantNames(t, sheets, "trade/1/all", "trade_1.csv", "trade_1.xlsx")
+}
+
+func TestTheOverviewCountsLargeLogsOnceTheyAreIndexed(t *testing.T) {
+	d := &logDay{t: t, dir: t.TempDir()}
+	d.roll(slices.Repeat(tick("trade", strings.Repeat("x", 1<<16), 1), 300))
+	options := vfs.Options{Layout: "sheets", IndexDir: t.TempDir(), SkipWorkbooks: true}
+	for _, want := range []string{"not counted", "300"} {
+		fsys := open(t, d.dir, options)
+		tables := sheetRows(t, fsys, "overview.xlsx", 1)
+		trade := tables[slices.IndexFunc(tables, func(row []string) bool { return row[0] == "trade" })]
+		if read := fsys.Stats().BytesRead; !strings.Contains(fmt.Sprint(trade), want) || read > 4<<20 {
+			t.Errorf("got %q from %d bytes, want %q with no pass", trade, read, want)
+		}
+		must(fsys.Index(t.Context(), nil))
+		check(fsys.Close())
+	}
+}
+
 func TestADayOfLogsIsSlicedAndShownInEveryLayout(t *testing.T) {
 	d := &logDay{t: t, dir: t.TempDir()}
 	first := d.roll(numbered("ab", 1), tick("quote", "a", 9))
@@ -143,7 +170,7 @@ func TestATornOrSkippedLogIsNeverCalledSound(t *testing.T) {
 	backdate(d.dir)
 	const view = "_partitions/_by/table/trade/_only/seq,rows,state/_table.csv"
 	wantFile(t, open(t, d.dir, vfs.Options{}), view, "seq,rows,state\n0,1,ok\n1,,damaged\n2,,damaged\n3,1,ok\n")
-	wantFile(t, open(t, d.dir, vfs.Options{Salvage: true}), view, "seq,rows,state\n0,1,ok\n1,4,ok\n2,,damaged\n3,1,ok\n")
+	wantFile(t, open(t, d.dir, vfs.Options{Salvage: true}), view, "seq,rows,state\n0,1,ok\n1,,damaged\n2,,damaged\n3,1,ok\n")
 	wantNames(t, open(t, d.dir, vfs.Options{Salvage: true, Layout: "sheets"}), "trade/2", "_error.txt")
 	tables := sheetRows(t, open(t, torn, asSheets), "overview.xlsx", 1)
 	if trade := tables[len(tables)-1]; len(trade) != 3 || trade[0] != "trade" || !strings.HasPrefix(trade[2], torn+": ") {

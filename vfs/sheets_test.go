@@ -60,7 +60,7 @@ func wantNames(t *testing.T, fsys fs.FS, dir string, want ...string) {
 	}
 }
 
-var unportable = regexp.MustCompile(`(?i)[\\/:*?"<>|\x00-\x1f]|[. ]$|^(CON|PRN|AUX|NUL)(\.|$)`)
+var unportable = regexp.MustCompile(`(?i)[\\/:*?"<>|\x00-\x1f]|‛|^index\.html$|[. ]$|^(CON|PRN|AUX|NUL)(\.|$)`)
 
 // walkSheets holds each folder to the layout's rules, and returns the paths of the CSV files.
 func walkSheets(t *testing.T, fsys fs.FS, dir string) (files []string) {
@@ -100,7 +100,7 @@ func writeParted(dir string, domain *q.Domain, attribute q.Attribute, first int6
 func TestEveryRowIsUnderAllAndAgainUnderItsSymbol(t *testing.T) {
 	awkward := []string{
 		"", "IBM", "ibm", "ibm~2", "EUR/USD", "EUR-USD", "BRK.B", "BRK.", "CON", "AUX.L", "nul", "..", "../../x", ".", " ", "a ", `a\b`, "a:b", "a*b", "A,B", "A..B",
-		"=1+1", "@SUM(A1)", "_null", "(null)", "_error.txt", "all", "part1", "100%", "%41", "two\nlines", "caf\xe9", "café", "東京", "2024-01-02", "007",
+		"=1+1", "@SUM(A1)", "_null", "(null)", "_error.txt", "index.html", "a‛b", "all", "part1", "100%", "%41", "two\nlines", "caf\xe9", "café", "東京", "2024-01-02", "007",
 		strings.Repeat("long", 100) + "1", strings.Repeat("long", 100) + "2",
 	}
 	src, domain := t.TempDir(), &q.Domain{Name: "sym"}
@@ -154,7 +154,7 @@ func TestEveryRowIsUnderAllAndAgainUnderItsSymbol(t *testing.T) {
 	}
 	wantNames(t, fsys, ".", "overview.xlsx", "trade")
 	wantNames(t, fsys, "trade/2024/2024-01", "2024-01-02", "2024-01-03", "2024-01-04", "by sym")
-	wantFile(t, fsys, "trade/2024/2024-01/2024-01-02/by sym/(null)/trade_2024-01-02_(null).csv", "date,sym,n\n2024-01-02,,1000\n2024-01-02,,1039\n")
+	wantFile(t, fsys, "trade/2024/2024-01/2024-01-02/by sym/(null)/trade_2024-01-02_(null).csv", "date,sym,n\n2024-01-02,,1000\n2024-01-02,,1040\n")
 	guarded := open(t, src, vfs.Options{Layout: "sheets", Delimiter: ';'})
 	if got := string(must(fs.ReadFile(guarded, "trade/2024/2024-01/by sym/=1+1/trade_2024-01_=1+1.csv"))); !strings.Contains(got, ";'=1+1;") {
 		t.Errorf("got %q, want the CSV flags followed and the formula guarded", got)
@@ -286,6 +286,21 @@ func TestADamagedDayIsListedAndSaysWhy(t *testing.T) {
 	wantFile(t, fsys, "t/2024/2024-01/2024-01-04/by sym/B/t_2024-01-04_B.csv", "date,sym,n\n2024-01-04,B,31\n")
 	wantFile(t, fsys, "t/2024/2024-02/by sym/A/t_2024-02_A.csv", "date,sym,n\n2024-02-01,A,50\n")
 	wantFailure(t, fsys, "t/2024/2024-01/2024-01-03/all/t_2024-01-03.csv", fs.ErrNotExist, "")
+	wantOmission(t, fsys, "t/2024/2024-02/by sym/A", "its rows are left out of the files here")
+}
+
+func wantOmission(t *testing.T, fsys fs.FS, dir, cause string) {
+	t.Helper()
+	text, err := fs.ReadFile(fsys, dir+"/_error.txt")
+	if listed := names(fsys, dir); len(listed) != 3 || !strings.Contains(string(text), cause) {
+		t.Errorf("%s: got %q with %q (%v), want a pair and %q", dir, listed, text, err, cause)
+	}
+}
+
+func TestAPairThatEndsWithADaysShortestColumnSaysSo(t *testing.T) {
+	src := t.TempDir()
+	splay(src+"/2024.01.02/t", long("a", 1, 2), long("b", 1))
+	wantOmission(t, open(t, src, asSheets), "t/2024/2024-01/2024-01-02/all", "end with its shortest column")
 }
 
 func TestAWrongIndexNeverGivesAFileWithRowsMissing(t *testing.T) {

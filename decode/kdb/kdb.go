@@ -69,7 +69,7 @@ func (decoder) Claim(files *source.Files, entry source.Entry) source.Claim {
 	return source.NotMine
 }
 
-// ScanBytes counts logs and saved objects, as they have no index.
+// ScanBytes counts logs and saved objects, as they have no index but what an earlier pass has stored.
 func (decoder) ScanBytes(files *source.Files, path string, most int64) (bytes int64) {
 	paths := []string{path}
 	if entry, err := files.Entry(path); err == nil && isLogDir(files, entry) {
@@ -79,7 +79,7 @@ func (decoder) ScanBytes(files *source.Files, path string, most int64) (bytes in
 	}
 	for i := 0; i < len(paths) && bytes <= most; i++ {
 		if info, err := files.Stat(paths[i]); err == nil && info.Mode.IsRegular() {
-			bytes += info.Size
+			bytes += ticklog.Unpassed(files, paths[i], info.Size)
 		}
 	}
 	return bytes

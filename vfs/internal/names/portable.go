@@ -23,7 +23,7 @@ func Portable(name string, maxBytes int) string {
 			r = rune(name[at])
 		}
 		switch {
-		case !unicode.IsGraphic(r) || strings.ContainsRune(`\/:*?"<>|`, r):
+		case !unicode.IsGraphic(r) || strings.ContainsRune(`\/:*?"<>|‛`, r): // the last is rclone's escape
 			r = '-'
 		case (r == '.' || unicode.IsSpace(r)) && (at == 0 || at+size == len(name) || len(kept)+utf8.RuneLen(r) >= maxBytes):
 			r = '_'

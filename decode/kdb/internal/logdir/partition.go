@@ -78,11 +78,16 @@ func (p *partition) describe(t tear) *decode.Error {
 	return &decode.Error{Kind: decode.ErrDamaged, File: p.path(), Place: t.Place, Cause: t.Cause, Cure: t.Cure}
 }
 
+// flaw allows a log that is growing its last message, which may be cut short.
 func (p *partition) flaw() error {
-	if len(p.Tears) == 0 {
-		return nil
+	switch {
+	case len(p.Tears) > 0:
+		return p.describe(p.Tears[0])
+	case len(p.Skipped) > 0 && !p.isGrowing():
+		first := p.Skipped[0]
+		return p.describe(tear{Place: fault.Offset(first.Start), Cause: fmt.Sprintf("%d bytes are in no whole message, and are left out", first.End-first.Start)})
 	}
-	return p.describe(p.Tears[0])
+	return nil
 }
 
 // recall makes the table depend on the log. One that is live is opened at once, since it could not be shown later to have only grown.
@@ -119,7 +124,7 @@ func (p *partition) learn(ctx context.Context, files *source.Files, f *facts) er
 	f.File = filepath.Base(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return fault.WithCure(fault.New(decode.ErrDamaged, path, "", "is missing, but %s lists it for %q at seq %d", filepath.Base(p.meta), p.table, p.Seq),
-			"put it back, or use --salvage to read the other logs")
+			"put it back; without it, the other logs read only under --salvage")
 	}
 	log, table, err := p.openLog(ctx, files, path)
 	if err != nil {

@@ -148,6 +148,7 @@ func (l *Log) OpenTable(ctx context.Context, found *enum.Domains, name string, d
 	if err != nil {
 		return nil, err
 	}
+	l.notePassed(found.Files)
 	table := &decode.Table{Name: name, Warnings: l.warnings(found.Files)}
 	if err := found.FindAll(ctx, l.DomainNames, &table.Warnings); fault.Interrupted(err) {
 		return nil, err

@@ -4,6 +4,7 @@ import (
 	"context"
 	"strings"
 
+	"github.com/fmtfs/fmtfs/internal/fault"
 	"github.com/fmtfs/fmtfs/vfs/internal/catalog"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode"
 	"github.com/fmtfs/fmtfs/vfs/internal/encode/text"
@@ -27,7 +28,25 @@ func newPair(engine *view.Engine, t *catalog.Table) pair {
 	return pair{csvExtension: fileOf(text.Output), workbookExtension: fileOf(xlsx.Output)}
 }
 
-// pairDir holds a workbook and its CSV, and _error.txt once reading either has failed.
+// noteOmissions is for what the other layouts only warn of. Someone on a share sees no log and no schema.json.
+func noteOmissions(t *catalog.Table) {
+	unfinished := func(path, consequence string) {
+		_ = t.Problems.Note(fault.WithCure(fault.New(fault.ErrUnfinished, path, "", "is still being written, so %s", consequence), "take the files again once it is complete"))
+	}
+	for _, gap := range t.Files.Gaps() {
+		if gap.Writing {
+			unfinished(gap.Name, "its rows are left out of the files here")
+		}
+	}
+	for _, run := range t.Files.Runs() {
+		_ = t.Problems.Note(run.Flaw)
+		if run.Growing && run.File == "" { // a log is open all day, and its messages are whole
+			unfinished(run.Name, "the files here end with its shortest column")
+		}
+	}
+}
+
+// pairDir holds a workbook and its CSV, and _error.txt if they lack rows or reading either has failed.
 type pairDir struct {
 	table *catalog.Table
 	stem  string
@@ -37,8 +56,13 @@ type pairDir struct {
 
 func (d pairDir) Inputs() layout.Inputs { return layout.SharedInputs(d.table.Snapshot) }
 
+func (d pairDir) errors() layout.ErrorDir {
+	viewsOf(d.table).noted.Do(func() { noteOmissions(d.table) })
+	return layout.ErrorDir{Problems: d.table.Problems}
+}
+
 func (d pairDir) List(ctx context.Context) ([]layout.Listed, error) {
-	listed, err := layout.ErrorDir{Problems: d.table.Problems}.List(ctx)
+	listed, err := d.errors().List(ctx)
 	return append(listed, layout.Listed{Name: d.stem + csvExtension}, layout.Listed{Name: d.stem + workbookExtension}), err
 }
 
@@ -47,7 +71,7 @@ func (d pairDir) Child(ctx context.Context, name string) (*layout.Entry, error) 
 	extension, hasStem := strings.CutPrefix(name, d.stem)
 	file := viewsOf(t).pair()[extension]
 	if !hasStem || file == nil {
-		return layout.ErrorDir{Problems: t.Problems}.Child(ctx, name)
+		return d.errors().Child(ctx, name)
 	}
 	entry := layout.NewFile(t.Snapshot, name, t.Whole.Needs, t.Whole.ModTime, layout.ViewFile{View: exactFile{file, d.confirm}, Problems: t.Problems})
 	entry.AlwaysExact = true

@@ -58,6 +58,7 @@ type views struct {
 	// calendar is for the table that has just the schema, which lasts as long as the list of partitions does.
 	calendar task.Once[*period]
 	shape    func() shape
+	noted    sync.Once
 	// admitted has, by column, a *layout.Admissions for the folders of its values.
 	admitted sync.Map
 }

@@ -24,6 +24,8 @@ const (
 	// mostValues is how many folders of values one folder lists.
 	mostValues = 1000
 	nullDir    = "(null)"
+	// webIndex is what a web server would show in place of a listing.
+	webIndex = "index.html"
 )
 
 // byColumn is the rows of a selection, value by value.
@@ -119,7 +121,7 @@ func shelve(values []*slice.Value) *shelf {
 	for i, value := range values {
 		texts[i] = value.Text
 	}
-	for i, name := range names.AllPortable(texts, dataBytes, nullDir, layout.ErrorFile) {
+	for i, name := range names.AllPortable(texts, dataBytes, nullDir, webIndex, layout.ErrorFile) {
 		shelves = append(shelves, &shelf{name: name, value: values[i]})
 	}
 	if len(shelves) <= mostValues {
