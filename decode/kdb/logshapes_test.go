@@ -43,6 +43,9 @@ func TestEachShapeOfUpdateGivesItsRows(t *testing.T) {
 		"one string in a list":     {schema: "s:`$();m:()", data: []q.Value{list(a, q.Strings("yz"))}, want: `s: "a"|m: "yz"`, warning: undecided},
 		"a column of dictionaries": {data: []q.Value{list(q.Symbols("a", "b"), table)}, want: `c1: "a" "b"|c2: {"key":1} {"key":2}`},
 		"a table in a cell":        {data: []q.Value{list(a, table), list(q.String("xy"), table)}, want: `c1: "a" "xy"|c2: [{"key":1},{"key":2}] [{"key":1},{"key":2}]`},
+		"lists beside names, with a stale schema": {
+			schema: "n:`long$();s:`$()", data: []q.Value{list(a, long(1)), q.Table(q.Col("s", q.Symbols("b")), q.Col("n", longs(2)))}, want: `s: "a" "b"|n: 1 2`,
+		},
 		"lists beside names in another order": {
 			schema: "bid:`float$();ask:`float$()", function: "insert", data: []q.Value{list(floats(1.5), floats(2.5)), q.Table(q.Col("ask", floats(4.5)), q.Col("bid", floats(3.5)))}, want: "bid: 1.5 3.5|ask: 2.5 4.5",
 		},

@@ -26,10 +26,18 @@ func namesByWidth(readings []*reading) map[int][]string {
 }
 
 // putInSchemaOrder is for data without names, which insert takes in the table's order, whatever that of a message with names.
-func putInSchemaOrder(byWidth map[int][]string, declared *logschema.Table) (changed bool) {
+// A schema that its types contradict is another day's, and has no say.
+func putInSchemaOrder(byWidth map[int][]string, readings []*reading, declared *logschema.Table) (changed bool) {
+	contradicted := map[int]bool{}
+	for _, r := range readings {
+		if r.names == nil && declared.TypesOf(nil, atomTypes(r.Columns)) == nil {
+			contradicted[len(r.Columns)] = true
+		}
+	}
 	for width, names := range byWidth {
-		byWidth[width] = declared.InOrder(names)
-		changed = changed || !slices.Equal(names, byWidth[width])
+		if ordered := declared.InOrder(names); !contradicted[width] && !slices.Equal(names, ordered) {
+			byWidth[width], changed = ordered, true
+		}
 	}
 	return changed
 }

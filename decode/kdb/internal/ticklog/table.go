@@ -41,7 +41,7 @@ func unite(readings []*reading, namesByWidth map[int][]string) (names []string, 
 func (l *Log) fill(t *logTable, declared *logschema.Table, table *decode.Table, found *enum.Domains) {
 	readings, byForm := t.readings(), map[*form]*reading{}
 	byWidth := namesByWidth(readings)
-	revised := declared != nil && putInSchemaOrder(byWidth, declared)
+	revised := declared != nil && putInSchemaOrder(byWidth, readings, declared)
 	settle(readings, byWidth, declared)
 	rows := t.layoutOf(readings)
 	table.Rows = rows.Rows
