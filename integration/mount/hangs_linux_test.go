@@ -72,7 +72,7 @@ func wantPromptAnswer(t *testing.T, wantStatus int, want string, args ...string)
 func TestNoCommandWaitsForAStoppedDaemon(t *testing.T) {
 	t.Parallel()
 	src, link := harness.TinySource(t), filepath.Join(t.TempDir(), "link")
-	idle, busy := harness.Mount(t, src), harness.Mount(t, src, "--exact-sizes")
+	idle, busy := harness.MountToStop(t, src), harness.MountToStop(t, src, "--exact-sizes")
 	harness.NoErrors(t, os.Symlink(busy.Dir, link))
 	fd, err := unix.Open(busy.Dir, unix.O_PATH|unix.O_CLOEXEC, 0)
 	harness.NoErrors(t, err)
@@ -94,7 +94,7 @@ func TestNoCommandWaitsForAStoppedDaemon(t *testing.T) {
 
 func TestNoCommandWaitsForADaemonWhoseSourceDoesNotAnswer(t *testing.T) {
 	t.Parallel()
-	server := harness.Mount(t, harness.TinySource(t))
+	server := harness.MountToStop(t, harness.TinySource(t))
 	m := harness.Mount(t, server.Path("t"))
 	stopDaemon(t, server)
 	wantPromptAnswer(t, 1, "does not answer", "mount", "--log-file", os.DevNull, t.TempDir(), m.Dir)

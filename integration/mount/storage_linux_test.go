@@ -52,7 +52,7 @@ func TestAKilledReaderIsReleasedWhileStorageDoesNotAnswer(t *testing.T) {
 	t.Parallel()
 	src := t.TempDir()
 	harness.NoErrors(t, os.WriteFile(filepath.Join(src, "note"), []byte("text"), 0o600))
-	storage := harness.Mount(t, src)
+	storage := harness.MountToStop(t, src)
 	m := harness.Mount(t, storage.Dir)
 	m.WantText(t, "note", "text")
 	stopDaemon(t, storage)

@@ -46,6 +46,18 @@ func Mount(tb testing.TB, src string, flags ...string) *Mounted {
 // MountAt is Mount, at a mount point of the caller's choice.
 func MountAt(tb testing.TB, src, dir string, flags ...string) *Mounted {
 	tb.Helper()
+	return mountWith(tb, nil, src, dir, flags)
+}
+
+// MountToStop is Mount for a daemon that is to get SIGSTOP, and so needs a process group of its own. The kernel
+// resumes all that is stopped in the tests' group when that is orphaned, as by the end of the shell that started them.
+func MountToStop(tb testing.TB, src string, flags ...string) *Mounted {
+	tb.Helper()
+	return mountWith(tb, &syscall.SysProcAttr{Setpgid: true}, src, filepath.Join(tb.TempDir(), "mnt"), flags)
+}
+
+func mountWith(tb testing.TB, attributes *syscall.SysProcAttr, src, dir string, flags []string) *Mounted {
+	tb.Helper()
 	NeedFUSE(tb)
 	_, _ = os.ReadDir("../../cmd/fmtfs") // makes go test's cache notice changes to the command, which no test imports
 	work := tb.TempDir()
@@ -56,7 +68,7 @@ func MountAt(tb testing.TB, src, dir string, flags ...string) *Mounted {
 	}
 	defer log.Close()
 	m.Daemon = exec.Command(Binary, append([]string{"mount", "-f", "--index-dir", filepath.Join(work, "index"), src, dir}, flags...)...)
-	m.Daemon.Stderr = log
+	m.Daemon.Stderr, m.Daemon.SysProcAttr = log, attributes
 	if err := m.Daemon.Start(); err != nil {
 		tb.Fatal(err)
 	}
