@@ -78,14 +78,14 @@ func (p *partition) describe(t tear) *decode.Error {
 	return &decode.Error{Kind: decode.ErrDamaged, File: p.path(), Place: t.Place, Cause: t.Cause, Cure: t.Cure}
 }
 
-// flaw allows a log that is growing its last message, which may be cut short.
-func (p *partition) flaw() error {
+// flaw passes over the bytes that a growing log leaves out, since its last message may be cut short.
+func (p *partition) flaw(growing bool) error {
 	switch {
 	case len(p.Tears) > 0:
 		return p.describe(p.Tears[0])
-	case len(p.Skipped) > 0 && !p.isGrowing():
+	case len(p.Skipped) > 0 && !growing:
 		first := p.Skipped[0]
-		return p.describe(tear{Place: fault.Offset(first.Start), Cause: fmt.Sprintf("%d bytes are in no whole message, and are left out", first.End-first.Start)})
+		return fault.New(decode.ErrDamaged, p.path(), fault.Offset(first.Start), "%d bytes are in no whole message, and are left out", first.End-first.Start)
 	}
 	return nil
 }

@@ -190,8 +190,9 @@ func runsOf(table *decode.Table, partitions []*partition) (runs []source.Run) {
 		} else {
 			end += p.Rows
 		}
+		growing := p.isGrowing()
 		runs = append(runs, source.Run{
-			Name: p.runName(), File: p.path(), Packed: p.path() + stpmeta.GzipSuffix, Value: p.Seq, End: end, Partition: p.state, Columns: p.columns, Growing: p.isGrowing(), Flaw: p.flaw(),
+			Name: p.runName(), File: p.path(), Packed: p.path() + stpmeta.GzipSuffix, Value: p.Seq, End: end, Partition: p.state, Columns: p.columns, Growing: growing, Flaw: p.flaw(growing),
 			Identity: source.DigestOf(fmt.Append(nil, p.state.Identity, p.key, p.Seq, p.err != nil)),
 			Alone: func() *decode.Table {
 				alone := over(table, []*partition{p})

@@ -5,8 +5,8 @@
 //	logname  a symbol: a colon, and the path on the writer's machine
 //	end      a timestamp, null while the log is open and after an unclean exit
 //	tbls     the tables in the log
-//	msgcount its messages, though often 0 for a log that has some
 //	schema   a dictionary from each of those to an empty table
+//	msgcount the log's messages, though often 0 where it has some
 //
 // Where every row's dictionary has the same keys, q stores that column as a table.
 package stpmeta

@@ -57,11 +57,11 @@ func orPositional(names []string, width int) []string {
 // findSchema returns the table in --log-schema, or nil if there is none or the messages have no need of it.
 func (t *logTable) findSchema(ctx context.Context, files *source.Files, log string, table *decode.Table) (*logschema.Table, error) {
 	readings := t.readings()
-	named := namesByWidth(readings)
-	lacksNames := slices.ContainsFunc(readings, func(r *reading) bool { return named[len(r.Columns)] == nil })
 	if !slices.ContainsFunc(readings, func(r *reading) bool { return r.names == nil || r.shape() > lists }) {
 		return nil, nil
 	}
+	named := namesByWidth(readings)
+	lacksNames := slices.ContainsFunc(readings, func(r *reading) bool { return named[len(r.Columns)] == nil })
 	if files.Options.LogSchema == "" {
 		if lacksNames {
 			table.Details.AddText("columnNames", "the log has none; --log-schema takes them from a q file or a database")

@@ -264,11 +264,13 @@ func (e *evidence) settleWrapped(r *reading) (unwraps []bool, doubtful bool) {
 		case x.sourceType != "":
 			unwraps[i] = x.isInner(c) || !x.isList()
 		case c.Wrapped.Type == qtype.Char:
+		// Beside longer lists, only the time that a tickerplant puts first is likely to be wrapped.
+		case !hasAtoms || r.shape() != single && i > 0:
+		// A column without a type may hold such lists, which only its other messages could show.
+		case x.untyped:
+			unwraps[i], doubtful = c.Wrapped.Type == qtype.General, true
 		default:
-			// Beside longer lists, only the time that a tickerplant puts first is likely to be wrapped.
-			mayBeWrapped := hasAtoms && (r.shape() == single || i == 0)
-			// A column without a type may hold such lists, which only its other messages could show.
-			unwraps[i], doubtful = mayBeWrapped && (c.Wrapped.Type == qtype.General || !x.untyped), doubtful || mayBeWrapped && x.untyped
+			unwraps[i] = true
 		}
 	}
 	return unwraps, doubtful

@@ -70,9 +70,9 @@ type file struct {
 
 // file takes a place among the directory's parts.
 func (p *partitionDir) file(ctx context.Context, part int) (*file, error) {
-	d, i, shown := p.dataset, p.parts[part], p.name+"/"+partName(part)
+	d, i := p.dataset, p.parts[part]
 	return cache.Get(ctx, d.files, cache.Key{Index: int64(i)}, func(ctx context.Context) (*file, int64, error) {
-		t := d.table
+		t, shown := d.table, p.name+"/"+partName(part)
 		if !d.partitioned() {
 			return d.newFile(shown, t.Whole.Rows, t.Files, parquet.NewPart(t.Whole.Rows), source.Digest{}), 0, nil
 		}
