@@ -31,7 +31,7 @@ import (
 )
 
 // Version changes whenever the bytes of any file do. Some of their text is JSON, so it follows that of the spellings.
-const Version = 100*render.Version + 6
+const Version = 100*render.Version + 7
 
 // Output makes one file for a whole table.
 var Output = encode.Output{
